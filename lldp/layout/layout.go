@@ -1,0 +1,168 @@
+// Package layout spreads a local database over the PDUs of multi-frame LLDP.
+// What has a place keeps it, so that one change alters one Extension PDU and the
+// receivers fetch no more than that.
+package layout
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+
+	"lldproute/lldp"
+	"lldproute/lldp/agent"
+	"lldproute/lldp/ext"
+)
+
+// Layout is one port's database. Changes take effect at the next call of Database.
+type Layout struct {
+	subtypes ext.Subtypes
+	room     agent.Room
+	head     []lldp.TLV
+
+	prefixes map[netip.Prefix]*item
+	tlvs     map[string]*item // by wire form
+	// pages[0] is the Normal PDU; the others are the Extension PDUs by number.
+	pages []*page
+	// waiting are the items with no page, and removed ones not yet swept out.
+	waiting []*item
+	changed bool
+}
+
+// New returns an empty layout.
+func New(subtypes ext.Subtypes) *Layout {
+	return &Layout{
+		subtypes: subtypes,
+		prefixes: map[netip.Prefix]*item{},
+		tlvs:     map[string]*item{},
+		pages:    []*page{{}},
+	}
+}
+
+// SetRoom sets the size of the PDUs.
+func (l *Layout) SetRoom(room agent.Room) {
+	l.changed = l.changed || room != l.room
+	l.room = room
+}
+
+// SetHead sets the TLVs that open the Normal PDU, the most important first.
+// Those that a very small frame cannot hold go into Extension PDUs.
+func (l *Layout) SetHead(tlvs []lldp.TLV) {
+	l.changed = l.changed || !slices.EqualFunc(tlvs, l.head, lldp.TLV.Equal)
+	l.head = tlvs
+}
+
+// SetTLVs sets the TLVs, other than Host Prefix TLVs, that may go into any PDU.
+// They are pinned: they get into the Normal PDU before any prefix that is not.
+func (l *Layout) SetTLVs(tlvs []lldp.TLV) { l.setTLVs(tlvs, false) }
+
+func (l *Layout) setTLVs(tlvs []lldp.TLV, fromHead bool) {
+	wanted := make(map[string]bool, len(tlvs))
+	for _, t := range tlvs {
+		key := string(lldp.Append(nil, t))
+		wanted[key] = true
+		if l.tlvs[key] == nil {
+			l.tlvs[key] = l.enqueue(&item{tlv: &t, pinned: true, fromHead: fromHead})
+		}
+	}
+	maps.DeleteFunc(l.tlvs, func(key string, it *item) bool {
+		gone := it.fromHead == fromHead && !wanted[key]
+		if gone {
+			l.drop(it)
+		}
+		return gone
+	})
+}
+
+// Put adds a host prefix or changes it. Pinned ones get into the Normal PDU before the others.
+func (l *Layout) Put(prefix ext.HostPrefix, pinned bool) {
+	it := &item{prefix: prefix, pinned: pinned}
+	if old := l.prefixes[prefix.Prefix]; old != nil {
+		if old.prefix == prefix && old.pinned == pinned {
+			return
+		}
+		it.former = old.page
+		l.drop(old)
+	}
+	l.prefixes[prefix.Prefix] = l.enqueue(it)
+}
+
+// Remove removes a host prefix.
+func (l *Layout) Remove(prefix netip.Prefix) {
+	if it := l.prefixes[prefix]; it != nil {
+		delete(l.prefixes, prefix)
+		l.drop(it)
+	}
+}
+
+// Sent reports whether the last Database holds the prefix as a host prefix.
+func (l *Layout) Sent(prefix netip.Prefix) bool {
+	it := l.prefixes[prefix]
+	return it != nil && it.page != nil
+}
+
+// SentTLV reports whether the last Database holds a TLV given to SetTLVs.
+func (l *Layout) SentTLV(t lldp.TLV) bool {
+	it := l.tlvs[string(lldp.Append(nil, t))]
+	return it != nil && it.page != nil
+}
+
+// Unsent returns how many prefixes and TLVs the last Database had no room for.
+func (l *Layout) Unsent() int { return len(l.waiting) }
+
+// Changed reports whether Database has anything new to say.
+func (l *Layout) Changed() bool { return l.changed }
+
+// Database places what has changed and returns the result.
+func (l *Layout) Database() agent.Database {
+	head := l.fitHead()
+	l.settle(lldp.Size(head...))
+	l.changed = false
+
+	database := agent.Database{Normal: slices.Concat(head, l.pages[0].encode(l.subtypes))}
+	for _, p := range l.pages[1:] {
+		database.Extensions = append(database.Extensions, p.encode(l.subtypes))
+	}
+	return database
+}
+
+// fitHead returns as much of the head as leaves room for a small manifest, and makes items of the rest.
+func (l *Layout) fitHead() []lldp.TLV {
+	const reserved = 8
+	n := len(l.head)
+	if lldp.Size(l.head...) > l.room.Normal || len(l.prefixes)+len(l.tlvs) > 0 {
+		for n > 0 && lldp.Size(l.head[:n]...) > l.room.Normal-lldp.ManifestSize(reserved) {
+			n--
+		}
+	}
+	l.setTLVs(l.head[n:], true)
+	return l.head[:n]
+}
+
+func (l *Layout) enqueue(it *item) *item {
+	l.waiting, l.changed = append(l.waiting, it), true
+	return it
+}
+
+func (l *Layout) drop(it *item) {
+	it.removed, l.changed = true, true
+	if it.page != nil {
+		it.page.remove(it)
+	}
+}
+
+// sortWaiting puts first what was being sent, so that newcomers never displace it, then what is pinned.
+func (l *Layout) sortWaiting() {
+	l.waiting = slices.DeleteFunc(l.waiting, func(it *item) bool { return it.removed })
+	rank := func(it *item) int {
+		switch {
+		case it.former != nil:
+			return 0
+		case it.pinned:
+			return 1
+		default:
+			return 2
+		}
+	}
+	slices.SortStableFunc(l.waiting, func(a, b *item) int { return cmp.Compare(rank(a), rank(b)) })
+}

@@ -1,0 +1,57 @@
+package port
+
+import (
+	"errors"
+	"sync"
+
+	"golang.org/x/sys/unix"
+
+	"lldproute/lldp"
+)
+
+// buffers are borrowed only while there is something to read, so that hundreds
+// of idle ports hold none.
+var buffers = sync.Pool{New: func() any { return new([1 << 16]byte) }}
+
+// Serve calls handle for each frame until the port is closed or fails. A frame's
+// payload is valid only during the call. A link that goes down does not end it.
+func (p *Port) Serve(handle func(lldp.Frame)) error {
+	raw, err := p.conn.SyscallConn()
+	if err != nil {
+		return err
+	}
+	for {
+		var failure error
+		if err := raw.Read(func(fd uintptr) (done bool) {
+			done, failure = drain(int(fd), handle)
+			return done
+		}); err != nil {
+			return err
+		}
+		if failure != nil {
+			return failure
+		}
+	}
+}
+
+// drain reports false once the socket is empty. It stops after a batch, so that
+// a flood cannot keep Close waiting.
+func drain(fd int, handle func(lldp.Frame)) (bool, error) {
+	buffer, _ := buffers.Get().(*[1 << 16]byte)
+	defer buffers.Put(buffer)
+	for range 64 {
+		n, err := unix.Read(fd, buffer[:])
+		switch {
+		case errors.Is(err, unix.EAGAIN):
+			return false, nil
+		case errors.Is(err, unix.ENETDOWN), errors.Is(err, unix.EINTR):
+		case err != nil:
+			return true, err
+		default:
+			if frame, ok := lldp.ParseFrame(buffer[:n]); ok {
+				handle(frame)
+			}
+		}
+	}
+	return true, nil
+}

@@ -1,0 +1,67 @@
+#!/bin/bash
+# Installs what the tests, the demo and the benchmarks need on Debian 12 or 13.
+# Each step does nothing when its result is already there.
+set -euo pipefail
+
+cache=${LLDPROUTE_CACHE:-/var/cache/lldproute-test}
+export DEBIAN_FRONTEND=noninteractive
+
+need_root() {
+	[ "$(id -u)" = 0 ] && return
+	echo "This needs root, to install Debian packages and make network namespaces: run it again with sudo." >&2
+	exit 1
+}
+
+# packages installs the missing ones. Their services are neither started nor
+# enabled, since the lab runs its own copies.
+packages() {
+	local missing=() name policy=/usr/sbin/policy-rc.d
+	for name; do
+		[ "$(dpkg-query -W -f '${db:Status-Status}' "$name" 2>/dev/null)" = installed ] || missing+=("$name")
+	done
+	[ ${#missing[@]} = 0 ] && return
+	if [ ! -e $policy ]; then
+		printf '#!/bin/sh\nexit 101\n' >$policy
+		chmod +x $policy
+		trap 'rm -f /usr/sbin/policy-rc.d' EXIT
+	fi
+	apt-get update -qq
+	apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+	for name in "${missing[@]}"; do
+		case $name in frr | lldpd | gobgpd | bird2) systemctl disable "${name%2}" >/dev/null 2>&1 || true ;; esac
+	done
+}
+
+this_release() { (. /etc/os-release && echo "$VERSION_CODENAME"); }
+other_release() { if [ "$(this_release)" = bookworm ]; then echo trixie; else echo bookworm; fi; }
+
+mirror() {
+	# shellcheck disable=SC2016
+	apt-get indextargets --format '$(RELEASE) $(REPO_URI)' | awk -v r="$(this_release)" '$1 == r && !seen++ { print $2 }'
+}
+
+# debian_root RELEASE NAME PACKAGES makes a minimal Debian in the cache.
+debian_root() {
+	local dir=$cache/$2 keyring=/usr/share/keyrings/debian-archive-keyring.gpg
+	[ -d "$dir" ] && return
+	packages mmdebstrap debian-archive-keyring
+	[ -n "$(mirror)" ] || apt-get update -qq
+	mkdir -p "$cache"
+	rm -rf "$dir.part"
+	mmdebstrap --quiet --variant=apt --include="$3" "$1" "$dir.part" "deb [signed-by=$keyring] $(mirror) $1 main"
+	mv "$dir.part" "$dir"
+}
+
+step_demo() { packages frr iproute2 iputils-ping; }
+
+step_test() {
+	step_demo
+	packages gcc libc6-dev lldpd tshark nftables
+}
+
+step_other_frr() { debian_root "$(other_release)" other-frr frr,iproute2,tshark; }
+
+need_root
+for step; do
+	"step_${step//-/_}"
+done
