@@ -52,6 +52,8 @@ debian_root() {
 	mv "$dir.part" "$dir"
 }
 
+step_make() { packages make; }
+
 step_demo() { packages frr iproute2 iputils-ping; }
 
 step_test() {

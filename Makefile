@@ -1,0 +1,37 @@
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
+
+# What is slow to fetch or build is kept here, outside the checkout.
+export LLDPROUTE_CACHE ?= /var/cache/lldproute-test
+
+LINT_VERSION := 2.15.0
+LINT := $(LLDPROUTE_CACHE)/tools/golangci-lint
+
+UNIT = $(shell go list ./... | grep -v '^lldproute/test/')
+# These tests mostly wait on protocol timers, so more run at once than there are cores.
+E2E := LLDPROUTE_BIN=$(CURDIR)/bin/lldproute go test -count=1 -parallel=8
+
+.PHONY: build demo test test-heavy lint
+
+build:
+	CGO_ENABLED=0 go build -trimpath -buildvcs=false -ldflags "-X lldproute/plugin/internal/cli.version=$(VERSION)" \
+		-o bin/lldproute ./plugin/cmd/lldproute
+
+demo: build
+	test/setup.sh demo
+	bin/lldproute demo
+
+test: build
+	test/setup.sh test
+	CGO_ENABLED=1 go test -race $(UNIT)
+	$(E2E) ./test/e2e
+
+test-heavy: build
+	test/setup.sh test other-frr
+	LLDPROUTE_FRR_ROOT=$(LLDPROUTE_CACHE)/other-frr $(E2E) ./test/e2e
+
+lint:
+	$(LINT) version 2>/dev/null | grep -qwF $(LINT_VERSION) || \
+		CGO_ENABLED=0 GOBIN=$(dir $(LINT)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION)
+	go build ./...
+	go vet ./...
+	$(LINT) run ./...
