@@ -99,6 +99,9 @@ func (a *Agent) Configure(settings Settings) {
 		a.tx.extensions = nil // they name the MSAP and the scope
 		a.tx.startFast()
 	}
+	if settings.MAC != old.MAC {
+		a.tx.next = 0 // the PDU may be the same, but neighbours go by its source too
+	}
 	a.settings = settings
 	a.tx.setRate(settings.TxRate)
 	a.encode()

@@ -26,6 +26,7 @@ type fetch struct {
 	target   *version
 	pending  []lldp.Descriptor // asked for and not yet received
 	deadline Instant
+	answered bool // whether the pending request has brought anything
 	silences int
 }
 
@@ -102,9 +103,14 @@ func (a *Agent) complete(r *remote, v *version) {
 	for _, d := range v.manifest.Descriptors {
 		neighbor.TLVs = append(neighbor.TLVs, r.held[d].tlvs...)
 	}
+	// Another trailer or new revisions can carry the same database.
+	same := r.whole != nil && r.exposed.Source == neighbor.Source && r.exposed.TTL == neighbor.TTL &&
+		slices.EqualFunc(r.exposed.TLVs, neighbor.TLVs, lldp.TLV.Equal)
 	r.whole, r.fetch = v, nil
 	r.prune()
-	a.expose(r, &neighbor)
+	if !same {
+		a.expose(r, &neighbor)
+	}
 }
 
 func (a *Agent) request(now Instant, f *fetch, missing []lldp.Descriptor) {
@@ -116,7 +122,7 @@ func (a *Agent) request(now Instant, f *fetch, missing []lldp.Descriptor) {
 	const descriptorSize = 6
 	fits := max(1, (a.settings.FrameSize-len(pdu.Marshal()))/descriptorSize)
 	f.pending = missing[:min(len(missing), window, fits)]
-	f.deadline = now.Add(fetchTimeout << f.silences)
+	f.deadline, f.answered = now.Add(fetchTimeout<<f.silences), false
 	pdu.Request.Descriptors = f.pending
 	a.counters.RequestsOut++
 	a.send(f.target.manifest.Return, pdu.Marshal())
@@ -126,12 +132,15 @@ func (a *Agent) retryFetch(now Instant, r *remote) {
 	a.counters.FetchTimeouts++
 	f := r.fetch
 	f.pending = nil
-	if f.silences++; f.silences >= maxSilences {
+	if !f.answered {
+		f.silences++
+	}
+	switch {
+	case f.silences >= patience && f.target != r.latest:
+		r.fetch = nil
+	case f.silences >= maxSilences:
 		r.fetch = nil
 		return
-	}
-	if f.silences >= patience && f.target != r.latest {
-		r.fetch = nil
 	}
 	a.converge(now, r)
 }
@@ -158,7 +167,7 @@ func (a *Agent) receiveExtension(now Instant, r *remote, pdu lldp.PDU, octets []
 	}
 	r.held[d] = fetched{tlvs: pdu.TLVs, length: len(octets)}
 	if i := slices.Index(f.pending, d); i >= 0 {
-		f.pending, f.silences = slices.Delete(f.pending, i, i+1), 0
+		f.pending, f.answered, f.silences = slices.Delete(f.pending, i, i+1), true, 0
 	}
 	a.converge(now, r)
 }

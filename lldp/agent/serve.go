@@ -75,6 +75,8 @@ func (a *Agent) receiveRequest(now Instant, pdu lldp.PDU) {
 		return
 	}
 	extensions := s.lookUp(now, request.Descriptors)
+	// A replaced database may date from a larger frame size.
+	extensions = slices.DeleteFunc(extensions, func(e *extension) bool { return len(e.pdu) > a.settings.FrameSize })
 	if len(extensions) == 0 {
 		a.discard(FaultUnexpectedRequest)
 		return

@@ -67,9 +67,13 @@ type extension struct {
 }
 
 func (t *transmitter) setRate(rate int) {
-	t.credit.interval, t.credit.depth = time.Second, txCreditMax
+	credit := bucket{interval: time.Second, depth: txCreditMax}
 	if rate > 0 {
-		t.credit.interval, t.credit.depth = time.Second/time.Duration(rate), rate
+		credit = bucket{interval: time.Second / time.Duration(rate), depth: rate}
+	}
+	// What was spent at the old rate must not stall the new one.
+	if credit.interval != t.credit.interval || credit.depth != t.credit.depth {
+		t.credit = credit
 	}
 }
 

@@ -27,6 +27,7 @@ type Layout struct {
 	// waiting are the items with no page, and removed ones not yet swept out.
 	waiting []*item
 	changed bool
+	serial  int // of the newest TLV
 }
 
 // New returns an empty layout.
@@ -62,7 +63,8 @@ func (l *Layout) setTLVs(tlvs []lldp.TLV, fromHead bool) {
 		key := string(lldp.Append(nil, t))
 		wanted[key] = true
 		if l.tlvs[key] == nil {
-			l.tlvs[key] = l.enqueue(&item{tlv: &t, pinned: true, fromHead: fromHead})
+			l.serial++
+			l.tlvs[key] = l.enqueue(&item{tlv: &t, serial: l.serial, pinned: true, fromHead: fromHead})
 		}
 	}
 	maps.DeleteFunc(l.tlvs, func(key string, it *item) bool {
@@ -81,7 +83,13 @@ func (l *Layout) Put(prefix ext.HostPrefix, pinned bool) {
 		if old.prefix == prefix && old.pinned == pinned {
 			return
 		}
-		it.former = old.page
+		if p := old.page; p != nil && old.prefix == prefix { // the same octets keep their page
+			l.drop(old)
+			p.add(it)
+			l.prefixes[prefix.Prefix] = it
+			return
+		}
+		it.former = cmp.Or(old.page, old.former)
 		l.drop(old)
 	}
 	l.prefixes[prefix.Prefix] = l.enqueue(it)
@@ -153,16 +161,14 @@ func (l *Layout) drop(it *item) {
 
 // sortWaiting puts first what was being sent, so that newcomers never displace it, then what is pinned.
 func (l *Layout) sortWaiting() {
-	l.waiting = slices.DeleteFunc(l.waiting, func(it *item) bool { return it.removed })
-	rank := func(it *item) int {
-		switch {
-		case it.former != nil:
-			return 0
-		case it.pinned:
-			return 1
-		default:
-			return 2
+	rank := func(it *item) (rank int) {
+		if it.former == nil {
+			rank += 2
 		}
+		if !it.pinned {
+			rank++
+		}
+		return rank
 	}
 	slices.SortStableFunc(l.waiting, func(a, b *item) int { return cmp.Compare(rank(a), rank(b)) })
 }

@@ -11,6 +11,7 @@ import (
 type item struct {
 	prefix ext.HostPrefix
 	tlv    *lldp.TLV
+	serial int // orders the TLVs of a page
 
 	pinned   bool
 	fromHead bool
@@ -28,26 +29,36 @@ func (it *item) leastSize() int {
 	return (it.prefix.Prefix.Bits() + 7) / 8
 }
 
+// shape is what decides where a prefix fits.
+type shape struct {
+	ext.Attributes
+	bits, addressBits int
+}
+
+func (it *item) shape() shape {
+	return shape{it.prefix.Attributes, it.prefix.Prefix.Bits(), it.prefix.Prefix.Addr().BitLen()}
+}
+
 // page is the items of one PDU.
 type page struct {
 	prefixes ext.PrefixSet
 	tlvs     []*item
 	pinned   int // how many of the items are
+	unpinned int
+	least    int // the sum of the items' leastSize
 	size     int
 	encoded  []lldp.TLV // nil when out of date
 }
 
 func (p *page) add(it *item) {
 	if it.tlv != nil {
-		p.tlvs = append(p.tlvs, it)
+		at, _ := slices.BinarySearchFunc(p.tlvs, it, func(a, b *item) int { return a.serial - b.serial })
+		p.tlvs = slices.Insert(p.tlvs, at, it)
 	} else {
 		p.prefixes.Add(it.prefix)
 	}
-	if it.pinned {
-		p.pinned++
-	}
 	it.page = p
-	p.measure()
+	p.account(it, 1)
 }
 
 func (p *page) remove(it *item) {
@@ -56,11 +67,8 @@ func (p *page) remove(it *item) {
 	} else {
 		p.prefixes.Remove(it.prefix)
 	}
-	if it.pinned {
-		p.pinned--
-	}
 	it.page = nil
-	p.measure()
+	p.account(it, -1)
 }
 
 // tryAdd adds the item if the page stays within room.
@@ -77,10 +85,17 @@ func (p *page) tryAdd(it *item, room int) bool {
 	return true
 }
 
-func (p *page) measure() {
+// account updates the totals for an item that came (1) or went (-1).
+func (p *page) account(it *item, sign int) {
+	if it.pinned {
+		p.pinned += sign
+	} else {
+		p.unpinned += sign
+	}
+	p.least += sign * it.leastSize()
 	p.encoded, p.size = nil, p.prefixes.Size()
-	for _, it := range p.tlvs {
-		p.size += lldp.Size(*it.tlv)
+	for _, other := range p.tlvs {
+		p.size += lldp.Size(*other.tlv)
 	}
 }
 

@@ -10,14 +10,17 @@ import (
 // settle gives every item a page, as far as there is room.
 func (l *Layout) settle(headSize int) {
 	s := settler{Layout: l, room: l.room.Normal - headSize, extensionRoom: l.room.Extension}
-	for _, p := range l.pages[1:] {
-		s.shrink(p, s.extensionRoom)
-	}
-	if !s.collapse() {
-		s.placeWaiting()
+	s.returnChanged()
+	evicted := s.shrinkAll()
+	s.placeWaiting()
+	s.rescue(evicted)
+	// Each Extension PDU that this empties shortens the manifest, which makes more room.
+	for count := 0; count != s.extensions(); {
+		count = s.extensions()
 		s.promotePinned()
 		s.refill()
 	}
+	s.collapse()
 	for last := len(l.pages) - 1; last > 0 && l.pages[last].size == 0; last-- {
 		l.pages = l.pages[:last]
 	}
@@ -43,10 +46,18 @@ func (s settler) extensions() int {
 
 func (s settler) normalRoom() int { return s.room - lldp.ManifestSize(s.extensions()) }
 
+// canList reports whether the Normal PDU can hold a manifest of so many Extension PDUs.
+func (s settler) canList(extensions int) bool {
+	return extensions <= lldp.MaxExtensions && lldp.ManifestSize(extensions) <= s.room
+}
+
 // items yields a page's items in the order in which they give way.
 func (s settler) items(p *page) iter.Seq[*item] {
 	return func(yield func(*item) bool) {
 		for _, pinned := range [...]bool{false, true} {
+			if !pinned && p.unpinned == 0 {
+				continue
+			}
 			for prefix := range p.prefixes.Backward() {
 				if it := s.prefixes[prefix]; it.pinned == pinned && !yield(it) {
 					return
@@ -69,6 +80,48 @@ func (s settler) weakest(p *page) *item {
 	return nil
 }
 
+// returnChanged puts changed prefixes back where they were, as far as they fit.
+// Packed afresh they might take more room, even if all changed alike.
+func (s settler) returnChanged() {
+	s.waiting = slices.DeleteFunc(s.waiting, func(it *item) bool { return it.removed })
+	for _, it := range s.waiting {
+		if it.former != nil {
+			it.former.add(it)
+		}
+	}
+	normalRoom := s.normalRoom()
+	for _, it := range slices.Backward(s.waiting) {
+		room := s.extensionRoom
+		if it.page == s.pages[0] {
+			room = normalRoom
+		}
+		if it.page != nil && it.page.size > room {
+			it.page.remove(it)
+		}
+	}
+	s.waiting = slices.DeleteFunc(s.waiting, func(it *item) bool {
+		if it.page != nil {
+			it.former = nil
+		}
+		return it.page != nil
+	})
+}
+
+// shrinkAll makes every PDU fit, and empties those that the manifest has no room to list.
+// It returns the pinned items that lost their page.
+func (s settler) shrinkAll() []*item {
+	count, waited := 0, len(s.waiting)
+	for _, p := range s.pages[1:] {
+		if !s.canList(count + 1) {
+			s.shrink(p, 0)
+		} else if s.shrink(p, s.extensionRoom); p.size > 0 {
+			count++
+		}
+	}
+	s.shrink(s.pages[0], s.normalRoom())
+	return slices.DeleteFunc(slices.Clone(s.waiting[waited:]), func(it *item) bool { return !it.pinned })
+}
+
 // shrink sends items back to wait until the page is within room.
 func (s settler) shrink(p *page, room int) {
 	for p.size > max(0, room) {
@@ -79,84 +132,64 @@ func (s settler) shrink(p *page, room int) {
 	}
 }
 
-// collapse moves everything into the Normal PDU, if that can hold it with no manifest.
-func (s settler) collapse() bool {
-	if s.extensions() == 0 || len(s.prefixes) > s.room {
-		return false
-	}
-	s.sortWaiting()
-	all, least := slices.Clone(s.waiting), 0
-	for _, p := range s.pages {
-		all = slices.AppendSeq(all, s.items(p))
-	}
-	for _, it := range all {
-		least += it.leastSize()
-	}
-	if least > s.room {
-		return false
-	}
-	var trial page
-	for _, it := range all {
-		clone := *it
-		trial.add(&clone)
-	}
-	if trial.size > s.room {
-		return false
-	}
-	single := &page{}
-	for _, it := range all {
-		it.former = nil
-		single.add(it)
-	}
-	s.pages, s.waiting = []*page{single}, nil
-	return true
-}
-
-// placeWaiting repeats because each new Extension PDU lengthens the manifest,
-// which may push items out of the Normal PDU. Those go before any newcomer.
+// placeWaiting finds pages for the waiting items, never at the cost of one that has a page.
 func (s settler) placeWaiting() {
-	s.shrink(s.pages[0], s.normalRoom())
 	s.sortWaiting()
-	queue := s.waiting
-	s.waiting = nil
 	var unplaced []*item
 	var last *page
-	for len(queue) > 0 || len(s.waiting) > 0 {
-		from := &queue
-		if len(s.waiting) > 0 {
-			from = &s.waiting
-		}
-		it := (*from)[0]
-		*from = (*from)[1:]
-		if last = s.place(it, last); last == nil {
-			unplaced = append(unplaced, it)
-		}
+	noRoom := map[shape]bool{} // spares a large excess a search for each prefix
+	for _, it := range s.waiting {
 		it.former = nil
+		if it.tlv != nil || len(noRoom) == 0 || !noRoom[it.shape()] {
+			last = s.place(it, last)
+		}
+		if it.page == nil {
+			unplaced, noRoom[it.shape()] = append(unplaced, it), true
+		}
 	}
 	s.waiting = unplaced
 }
 
-// place finds the item a page. It tries where the item was and where the last one went before it searches.
+// rescue lays everything out afresh if a pinned item lost its page to smaller PDUs, so that others give way instead.
+func (s settler) rescue(pinned []*item) {
+	lost := slices.DeleteFunc(pinned, func(it *item) bool { return it.page != nil })
+	if len(lost) == 0 {
+		return
+	}
+	for _, it := range lost {
+		it.former = s.pages[0]
+	}
+	for _, p := range s.pages {
+		s.shrink(p, 0)
+	}
+	s.placeWaiting()
+}
+
+// place returns the page that it found for the item, or nil. It tries where the last one went before it searches.
 func (s settler) place(it *item, last *page) *page {
-	for _, p := range [...]*page{it.former, last} {
-		if p != nil && p != s.pages[0] && p.size > 0 && p.tryAdd(it, s.extensionRoom) {
-			return p
-		}
+	if last != nil && last != s.pages[0] && last.tryAdd(it, s.extensionRoom) {
+		return last
 	}
 	if s.pages[0].tryAdd(it, s.normalRoom()) {
 		return s.pages[0]
 	}
+	// A new Extension PDU lengthens the manifest.
+	p := s.extend(it)
+	if p != nil && !s.relieve(p, true) {
+		p.remove(it)
+		return nil
+	}
+	return p
+}
+
+// extend puts the item into an Extension PDU, a new one if it must. It returns nil if there is no room.
+func (s settler) extend(it *item) *page {
 	for _, p := range s.pages[1:] {
 		if p.size > 0 && p.tryAdd(it, s.extensionRoom) {
 			return p
 		}
 	}
-	return s.openPage(it)
-}
-
-func (s settler) openPage(it *item) *page {
-	count := s.extensions() + 1
-	if count > lldp.MaxExtensions || lldp.ManifestSize(count) > s.room {
+	if !s.canList(s.extensions() + 1) {
 		return nil
 	}
 	i := slices.IndexFunc(s.pages[1:], func(p *page) bool { return p.size == 0 }) + 1
@@ -166,13 +199,40 @@ func (s settler) openPage(it *item) *page {
 	if !s.pages[i].tryAdd(it, s.extensionRoom) {
 		return nil
 	}
-	s.shrink(s.pages[0], s.normalRoom())
 	return s.pages[i]
+}
+
+// relieve moves items out of the Normal PDU until it fits, if possible to an Extension
+// PDU that changes anyway. If that would leave one without a page, it moves none.
+func (s settler) relieve(to *page, pinnedToo bool) bool {
+	normal := s.pages[0]
+	var moved []*item
+	for to != nil && normal.size > s.normalRoom() {
+		it := s.weakest(normal)
+		if it.pinned && !pinnedToo {
+			to = nil
+			break
+		}
+		normal.remove(it)
+		moved = append(moved, it)
+		if !to.tryAdd(it, s.extensionRoom) {
+			to = s.extend(it)
+		}
+	}
+	if to != nil {
+		return true
+	}
+	for _, it := range moved {
+		if it.page != nil {
+			it.page.remove(it)
+		}
+		normal.add(it)
+	}
+	return false
 }
 
 // promotePinned swaps pinned items in Extension PDUs for unpinned ones in the Normal PDU.
 func (s settler) promotePinned() {
-	normal := s.pages[0]
 	for _, p := range s.pages[1:] {
 		if p.pinned == 0 {
 			continue
@@ -181,43 +241,22 @@ func (s settler) promotePinned() {
 			if !it.pinned {
 				break
 			}
-			if !s.swap(it, normal) {
+			// Where a large TLV does not fit, the next item still may.
+			if !s.promote(it) && it.tlv == nil {
 				return
 			}
 		}
 	}
 }
 
-// swap moves the item into the Normal PDU, and what must give way into the
-// Extension PDUs. If that leaves anything without a page, it is all undone.
-func (s settler) swap(it *item, normal *page) bool {
-	from, room := it.page, s.normalRoom()
+func (s settler) promote(it *item) bool {
+	from, normal := it.page, s.pages[0]
 	from.remove(it)
 	normal.add(it)
-	var moved []*item
-	for normal.size > room {
-		victim := s.weakest(normal)
-		if victim.pinned {
-			break
-		}
-		normal.remove(victim)
-		moved = append(moved, victim)
-		if !from.tryAdd(victim, s.extensionRoom) && !slices.ContainsFunc(s.pages[1:], func(p *page) bool {
-			return p.size > 0 && p.tryAdd(victim, s.extensionRoom)
-		}) {
-			break
-		}
-	}
-	if normal.size <= room && !slices.ContainsFunc(moved, func(m *item) bool { return m.page == nil }) {
+	if from.size <= s.extensionRoom && s.relieve(from, false) {
 		return true
 	}
 	normal.remove(it)
-	for _, victim := range moved {
-		if victim.page != nil {
-			victim.page.remove(victim)
-		}
-		normal.add(victim)
-	}
 	from.add(it)
 	return false
 }
@@ -226,16 +265,59 @@ func (s settler) swap(it *item, normal *page) bool {
 func (s settler) refill() {
 	for _, p := range slices.Backward(s.pages[1:]) {
 		for p.size > 0 {
-			it, room, encoded := s.weakest(p), s.normalRoom(), p.encoded
-			if s.pages[0].size+it.leastSize() > room {
-				return
-			}
-			p.remove(it)
-			if p.size > s.extensionRoom || !s.pages[0].tryAdd(it, room) {
-				p.add(it)
-				p.encoded = encoded
-				return
+			if it := s.weakest(p); !s.pull(it) {
+				if it.tlv == nil {
+					return
+				}
+				break // where a large TLV does not fit, a prefix still may
 			}
 		}
 	}
+}
+
+// pull moves the item into the Normal PDU if nothing has to give way.
+func (s settler) pull(it *item) bool {
+	from, room := it.page, s.normalRoom()
+	if s.pages[0].size+it.leastSize() > room {
+		return false
+	}
+	encoded := from.encoded
+	from.remove(it)
+	// Blocks are packed first fit, so one item less can take more room.
+	if from.size <= s.extensionRoom && s.pages[0].tryAdd(it, room) {
+		return true
+	}
+	from.add(it)
+	from.encoded = encoded
+	return false
+}
+
+// collapse moves everything into the Normal PDU, if that can hold it with no manifest.
+func (s settler) collapse() {
+	least := 0
+	for _, p := range s.pages {
+		least += p.least
+	}
+	if least > s.room || least == s.pages[0].least && len(s.waiting) == 0 {
+		return
+	}
+	all := slices.Clone(s.waiting)
+	for _, p := range s.pages {
+		all = slices.AppendSeq(all, s.items(p))
+	}
+	var trial page
+	for _, it := range all {
+		clone := *it
+		if trial.add(&clone); trial.least > s.room {
+			return
+		}
+	}
+	if trial.size > s.room {
+		return
+	}
+	single := &page{}
+	for _, it := range all {
+		single.add(it)
+	}
+	s.pages, s.waiting = []*page{single}, nil
 }
