@@ -1,0 +1,55 @@
+package config
+
+import (
+	"net/netip"
+
+	"lldproute/lldp/ext"
+)
+
+// Prefix is a [[prefix]] table.
+type Prefix struct {
+	ext.HostPrefix
+}
+
+// Source is a [[source]] table.
+type Source struct {
+	// Interface selects the interfaces whose addresses are announced.
+	Interface Globs
+	Allow     PrefixList
+	ext.Attributes
+}
+
+func (c *Config) readAnnouncements(root *table) {
+	seen := map[netip.Prefix]string{}
+	root.tables("prefix", func(t *table) {
+		var p Prefix
+		p.Prefix = need(t, "prefix", `"10.64.0.1/32"`, fromText(ParseAnnounced))
+		p.Attributes = readAttributes(t)
+		if p.Locator && p.Prefix.Addr().Is4() {
+			t.fail("locator", "%s is IPv4, and an SRv6 locator is IPv6; remove the key", p.Prefix)
+		}
+		if first, repeated := seen[p.Prefix]; repeated && p.Prefix.IsValid() {
+			t.fail("prefix", "%s is also in %s; keep one of them", p.Prefix, first)
+		}
+		seen[p.Prefix] = t.place
+		c.Prefixes = append(c.Prefixes, p)
+	})
+	root.tables("source", c.readSource)
+}
+
+func readAttributes(t *table) ext.Attributes {
+	return ext.Attributes{
+		Metric:    get(t, "metric", 0, octet),
+		Anycast:   get(t, "anycast", false, boolean),
+		Locator:   get(t, "locator", false, boolean),
+		Algorithm: get(t, "algorithm", 0, octet),
+	}
+}
+
+func (c *Config) readSource(t *table) {
+	c.Sources = append(c.Sources, Source{
+		Interface:  need(t, "interface", `"lo"`, globs),
+		Allow:      get(t, "allow", anyPrefix, prefixList),
+		Attributes: readAttributes(t),
+	})
+}

@@ -1,0 +1,136 @@
+// Package config turns lldproute's TOML file into checked, typed values.
+// reference.toml, beside it, describes every key.
+package config
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+
+	"github.com/BurntSushi/toml"
+
+	"lldproute/lldp/ext"
+)
+
+// Where things are unless the user says otherwise.
+const (
+	DefaultPath   = "/etc/lldproute/lldproute.toml"
+	DefaultSocket = "/run/lldproute/api.sock"
+)
+
+// Config is a whole configuration file, with the defaults filled in.
+type Config struct {
+	Socket      string
+	SocketGroup string
+	StateDir    string
+	Log         Log
+	LLDP        LLDP
+	FRR         FRR
+	Routes      Routes
+	Subtypes    ext.Subtypes
+	Ports       []Port
+	Prefixes    []Prefix
+	Sources     []Source
+}
+
+// Log is the [log] table.
+type Log struct {
+	Level slog.Level
+	JSON  bool
+}
+
+// FRR is the [frr] table.
+type FRR struct {
+	RunDir string
+}
+
+// ZebraSocket returns the path of zebra's ZAPI socket.
+func (f FRR) ZebraSocket() string { return filepath.Join(f.RunDir, "zserv.api") }
+
+// VTYSocket returns the path of a daemon's vty socket.
+func (f FRR) VTYSocket(daemon string) string { return filepath.Join(f.RunDir, daemon+".vty") }
+
+// Load reads and checks a file. The error has a line for each fault found.
+func Load(path string) (*Config, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, fmt.Errorf("read the configuration: %w", err)
+	}
+	defer func() { _ = file.Close() }()
+	text, err := ReadText(file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return Parse(path, text)
+}
+
+// Parse checks a configuration. Its errors start with name.
+func Parse(name, text string) (*Config, error) {
+	c, root, err := parse(name, text)
+	if err != nil {
+		return nil, err
+	}
+	if err := root.report.err(); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+func parse(name, text string) (*Config, *table, error) {
+	var values map[string]any
+	if err := checkNesting(text); err != nil {
+		return nil, nil, fmt.Errorf("%s: %w", name, err)
+	}
+	if _, err := toml.Decode(text, &values); err != nil {
+		var syntax toml.ParseError
+		if errors.As(err, &syntax) {
+			return nil, nil, fmt.Errorf("%s: line %d: %s%s", name, syntax.Position.Line, syntax.Message, syntaxHint(text, syntax.Position.Line))
+		}
+		return nil, nil, fmt.Errorf("%s: %w", name, err)
+	}
+	root := &table{values: values, report: &report{file: name, keys: map[string]bool{}}}
+	c := &Config{}
+	c.read(root)
+	root.finish()
+	return c, root, nil
+}
+
+func (c *Config) read(root *table) {
+	c.Socket = get(root, "socket", DefaultSocket, socketPath)
+	c.SocketGroup = get(root, "socket_group", "", text)
+	c.StateDir = get(root, "state_dir", "/var/lib/lldproute", text)
+	root.table("log", func(t *table) {
+		c.Log.Level = get(t, "level", slog.LevelInfo, oneOf(map[string]slog.Level{
+			"debug": slog.LevelDebug, "info": slog.LevelInfo, "warn": slog.LevelWarn, "error": slog.LevelError,
+		}))
+		c.Log.JSON = get(t, "format", false, oneOf(map[string]bool{"text": false, "json": true}))
+	})
+	root.table("lldp", c.LLDP.read)
+	root.table("frr", func(t *table) { c.FRR.RunDir = get(t, "run_dir", "/run/frr", text) })
+	root.table("routes", c.Routes.read)
+	root.table("subtypes", c.readSubtypes)
+	root.tables("port", c.readPort)
+	c.readAnnouncements(root)
+}
+
+func (c *Config) readSubtypes(t *table) {
+	c.Subtypes = ext.DefaultSubtypes()
+	s := &c.Subtypes
+	taken := map[uint8]string{}
+	for _, field := range []struct {
+		key   string
+		value *uint8
+	}{
+		{"ipv4_prefix", &s.IPv4Prefix}, {"ipv6_prefix", &s.IPv6Prefix},
+		{"srv6_locator", &s.SRv6Locator}, {"srv6_capabilities", &s.SRv6Capabilities},
+		{"interface_id", &s.InterfaceID}, {"bgp_config", &s.BGPConfig},
+	} {
+		*field.value = get(t, field.key, *field.value, integer[uint8](0, 255))
+		if other, clash := taken[*field.value]; clash {
+			t.fail(field.key, "%d is also the subtype of %s; give each its own", *field.value, other)
+		}
+		taken[*field.value] = field.key
+	}
+}

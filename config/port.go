@@ -1,0 +1,167 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"lldproute/lldp"
+)
+
+// Features is a set of things that a port can learn or advertise.
+type Features uint8
+
+// The features.
+const (
+	Prefixes Features = 1 << iota
+	SRv6
+	InterfaceID
+	BGPPeers
+	Gateways
+
+	// Routing are the features that make routes.
+	Routing = Prefixes | SRv6 | Gateways
+)
+
+var featureNames = map[string]Features{
+	"prefixes": Prefixes, "srv6": SRv6, "interface-id": InterfaceID, "bgp": BGPPeers, "gateway": Gateways,
+}
+
+// Any reports whether the sets have a feature in common.
+func (f Features) Any(of Features) bool { return f&of != 0 }
+
+// Names returns the features as a file spells them.
+func (f Features) Names() []string {
+	var names []string
+	for name, feature := range featureNames {
+		if f.Any(feature) {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
+func features(value any) (Features, error) {
+	list, err := listOf(oneOf(featureNames))(value)
+	var set Features
+	for _, feature := range list {
+		set |= feature
+	}
+	return set, err
+}
+
+// LLDP is the [lldp] table.
+type LLDP struct {
+	ChassisID  string // empty for one made at random
+	SystemName string // empty for the host name
+	// defaults has zeros where the default depends on what a port advertises.
+	defaults Agent
+}
+
+// Agent is the keys that [lldp] sets for all ports and a [[port]] may override.
+type Agent struct {
+	TxInterval time.Duration
+	TxHold     int
+	// TxRate is 0 for the pace of 802.1AB.
+	TxRate int
+	// MaxFrameSize is 0 for the interface's MTU.
+	MaxFrameSize int
+	Scope        lldp.Scope
+
+	MaxNeighbors     int
+	MaxNeighborBytes int
+	MaxRxRate        int
+}
+
+// Port is a [[port]] table.
+type Port struct {
+	Match            Globs
+	Learn, Advertise Features
+	Allow            PrefixList
+	MaxPrefixes      int
+	ReceiveOnly      bool
+	Agent
+}
+
+var idText = fromText(func(s string) (string, error) {
+	if len(s) > 255 {
+		return "", fmt.Errorf("has %d octets, and LLDP carries 255; shorten it", len(s))
+	}
+	return s, nil
+})
+
+func (l *LLDP) read(t *table) {
+	l.ChassisID = get(t, "chassis_id", "", idText)
+	l.SystemName = get(t, "system_name", "", idText)
+	l.defaults = Agent{MaxNeighbors: 32, MaxNeighborBytes: 1 << 20, MaxRxRate: 5000}
+	l.defaults.read(t)
+}
+
+func (a *Agent) read(t *table) {
+	a.TxInterval = get(t, "tx_interval", a.TxInterval, duration(time.Second, time.Hour))
+	a.TxHold = get(t, "tx_hold", a.TxHold, integer[int](1, 100))
+	a.TxRate = get(t, "tx_rate", a.TxRate, integer[int](1, 1000))
+	a.MaxFrameSize = get(t, "max_frame_size", a.MaxFrameSize, integer[int](256, math.MaxUint16))
+	a.Scope = get(t, "destination", a.Scope, oneOf(map[string]lldp.Scope{
+		"nearest-bridge":          lldp.NearestBridge,
+		"nearest-non-tpmr-bridge": lldp.NearestNonTPMRBridge,
+		"nearest-customer-bridge": lldp.NearestCustomerBridge,
+	}))
+	a.MaxNeighbors = get(t, "max_neighbors", a.MaxNeighbors, integer[int](1, 4096))
+	a.MaxNeighborBytes = get(t, "max_neighbor_bytes", a.MaxNeighborBytes, integer[int](256, 1<<24))
+	a.MaxRxRate = get(t, "max_rx_rate", a.MaxRxRate, integer[int](10, 1_000_000))
+}
+
+func (c *Config) readPort(t *table) {
+	p := Port{
+		Match:       need(t, "match", `"eth*"`, globs),
+		Learn:       get(t, "learn", 0, features),
+		Advertise:   get(t, "advertise", 0, features),
+		Allow:       get(t, "allow", nil, prefixList),
+		MaxPrefixes: get(t, "max_prefixes", 1000, integer[int](1, 10_000_000)),
+		ReceiveOnly: get(t, "receive_only", false, boolean),
+		Agent:       c.LLDP.defaults,
+	}
+	p.read(t)
+	if p.Advertise.Any(Routing) {
+		p.TxInterval, p.TxHold, p.TxRate = cmp.Or(p.TxInterval, 3*time.Second), cmp.Or(p.TxHold, 3), cmp.Or(p.TxRate, 50)
+	}
+	p.TxInterval, p.TxHold = cmp.Or(p.TxInterval, 30*time.Second), cmp.Or(p.TxHold, 4)
+
+	if allow, isList := t.values["allow"].([]any); p.Learn.Any(Prefixes|SRv6) && (!t.has("allow") || isList && len(allow) == 0) {
+		t.fail("allow", `a port that learns prefixes or locators must say which; add a line like allow = ["10.64.0.0/12 le 32"], or allow = "any"`)
+	}
+	if p.ReceiveOnly && p.Advertise != 0 {
+		t.fail("receive_only", "a port that sends nothing cannot advertise; remove one of the two keys")
+	}
+	c.Ports = append(c.Ports, p)
+}
+
+// PortFor returns the first [[port]] that matches an interface's name, or nil.
+func (c *Config) PortFor(name string) *Port {
+	for i := range c.Ports {
+		if c.Ports[i].Match.Match(name) {
+			return &c.Ports[i]
+		}
+	}
+	return nil
+}
+
+// Learns returns all that any port learns.
+func (c *Config) Learns() (all Features) {
+	for _, p := range c.Ports {
+		all |= p.Learn
+	}
+	return all
+}
+
+// Advertises returns all that any port advertises.
+func (c *Config) Advertises() (all Features) {
+	for _, p := range c.Ports {
+		all |= p.Advertise
+	}
+	return all
+}

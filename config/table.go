@@ -1,0 +1,179 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+)
+
+// maxFaults keeps a file that is wrong throughout from flooding the terminal.
+const maxFaults = 20
+
+// report collects a file's faults, so that one run of check shows them all.
+type report struct {
+	file   string
+	faults []error
+	// keys are all that were asked for, by dotted path. A test holds the reference file to them.
+	keys map[string]bool
+}
+
+func (r *report) err() error {
+	if extra := len(r.faults) - maxFaults; extra > 0 {
+		return errors.Join(append(r.faults[:maxFaults:maxFaults], fmt.Errorf("%s: and %d more", r.file, extra))...)
+	}
+	return errors.Join(r.faults...)
+}
+
+// table is a TOML table being read. A key that nothing asks for is a fault.
+type table struct {
+	path   string // dotted, such as "port."
+	place  string // for people, such as "[[port]] 2"
+	values map[string]any
+	known  []string
+	report *report
+}
+
+func (t *table) fail(key, format string, args ...any) {
+	place := strings.TrimSpace(t.place + " " + key)
+	t.report.faults = append(t.report.faults, fmt.Errorf("%s: %s: %s", t.report.file, place, fmt.Sprintf(format, args...)))
+}
+
+func (t *table) has(key string) bool {
+	_, ok := t.values[key]
+	return ok
+}
+
+func (t *table) take(key string) (any, bool) {
+	t.known = append(t.known, key)
+	t.report.keys[t.path+key] = true
+	value, ok := t.values[key]
+	return value, ok
+}
+
+// get returns a key's value, or the fallback if it is absent or at fault.
+func get[T any](t *table, key string, fallback T, parse parser[T]) T {
+	value, ok := t.take(key)
+	if !ok {
+		return fallback
+	}
+	parsed, err := parse(value)
+	if err != nil {
+		t.fail(key, "%v", err)
+		return fallback
+	}
+	return parsed
+}
+
+// need is get for a key that has no default.
+func need[T any](t *table, key, example string, parse parser[T]) T {
+	if !t.has(key) {
+		t.fail(key, "missing; add a line like %s = %s", key, example)
+	}
+	var zero T
+	return get(t, key, zero, parse)
+}
+
+// table reads a [key] table. An absent one is read as empty, for its defaults.
+func (t *table) table(key string, read func(*table)) {
+	value, present := t.take(key)
+	values, ok := value.(map[string]any)
+	if present && !ok {
+		t.fail(key, "must be one table; head it [%s]", t.path+key)
+		return
+	}
+	t.descend(key, "["+t.path+key+"]", values, read)
+}
+
+// optional reads a [key] table only if it is there.
+func (t *table) optional(key string, read func(*table)) {
+	if t.has(key) {
+		t.table(key, read)
+	} else {
+		t.take(key)
+	}
+}
+
+// tables reads each [[key]] table.
+func (t *table) tables(key string, read func(*table)) {
+	value, present := t.take(key)
+	entries, ok := value.([]map[string]any)
+	if inline, isList := value.([]any); isList {
+		ok = true
+		for _, element := range inline {
+			entry, isTable := element.(map[string]any)
+			entries, ok = append(entries, entry), ok && isTable
+		}
+	}
+	if present && !ok {
+		t.fail(key, "must be a list of tables; head each [[%s]], with double brackets", t.path+key)
+		return
+	}
+	for i, values := range entries {
+		t.descend(key, fmt.Sprintf("[[%s]] #%d", t.path+key, i+1), values, read)
+	}
+}
+
+func (t *table) descend(key, place string, values map[string]any, read func(*table)) {
+	if strings.HasPrefix(t.place, "[[") {
+		place = t.place + " " + key
+	}
+	child := &table{path: t.path + key + ".", place: place, values: values, report: t.report}
+	read(child)
+	child.finish()
+}
+
+func (t *table) finish() {
+	for _, key := range slices.Sorted(maps.Keys(t.values)) {
+		if slices.Contains(t.known, key) {
+			continue
+		}
+		hint := suggest(key, t.known)
+		if t.path != "" && t.report.keys[key] {
+			hint = "it belongs at the top of the file, above the first table"
+		}
+		t.fail(quote(key), "unknown key; %s", hint)
+	}
+}
+
+// suggest offers the choice that a mistyped word is nearest to, or else all of them.
+func suggest(word string, choices []string) string {
+	best, least := "", min(3, len(word))
+	for _, choice := range choices {
+		if d := editDistance(strings.ToLower(word[:min(len(word), 64)]), choice); d < least {
+			best, least = choice, d
+		}
+	}
+	if best != "" {
+		return fmt.Sprintf("did you mean %q?", best)
+	}
+	return "use one of " + strings.Join(choices, ", ")
+}
+
+func editDistance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0]++
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}
+
+// quote makes a user's text safe and short enough for a message.
+func quote(s string) string {
+	const most = 80
+	if len(s) > most {
+		return fmt.Sprintf("%q...", s[:most])
+	}
+	return fmt.Sprintf("%q", s)
+}

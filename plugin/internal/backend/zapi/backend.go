@@ -1,0 +1,139 @@
+// Package zapi is the back end that hands routes to zebra.
+package zapi
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log/slog"
+	"time"
+
+	"lldproute/config"
+	"lldproute/plugin/internal/retry"
+	"lldproute/plugin/internal/routing"
+	"lldproute/zebra"
+)
+
+const (
+	// dialTimeout only makes a frozen zebra show in the status; the attempts go on.
+	dialTimeout = 3 * time.Second
+	// staleTime is how long the releases that honour it keep our routes if we never return.
+	staleTime = 2 * time.Minute
+	// sweepDelay gives the hosts time to repeat what a crash kept from being saved.
+	sweepDelay = 4 * time.Second
+	// handOver is time for zebra to see one connection end before the next says hello.
+	handOver = 100 * time.Millisecond
+)
+
+// Backend implements routing.Backend.
+type Backend struct {
+	frr       config.FRR
+	routeType zebra.RouteType
+	table     *routing.Table
+	link      *retry.Link
+	lock      io.Closer
+	// resuming is whether zebra may hold an earlier run's routes, not yet swept.
+	resuming bool
+}
+
+// New returns the back end. Resuming says that an earlier run left its routes in place.
+func New(cfg *config.Config, table *routing.Table, resuming bool, log *slog.Logger) *Backend {
+	return &Backend{frr: cfg.FRR, routeType: cfg.Routes.Type, table: table, link: retry.NewLink("zebra", log), resuming: resuming}
+}
+
+// Claim implements routing.Backend. FRR's directory need not be there yet.
+func (b *Backend) Claim() error {
+	if err := b.claim(); errors.Is(err, zebra.ErrLocked) {
+		return fmt.Errorf("%w; stop it, or give this one another [routes] type", err)
+	}
+	return nil
+}
+
+// claim locks anew each time, since FRR's directory may have been made again.
+func (b *Backend) claim() error {
+	b.release()
+	lock, err := zebra.Lock(b.frr.RunDir, b.routeType)
+	b.lock = lock
+	return err
+}
+
+func (b *Backend) release() {
+	if b.lock != nil {
+		_ = b.lock.Close()
+	}
+	b.lock = nil
+}
+
+// Status implements routing.Backend.
+func (b *Backend) Status() retry.Status { return b.link.Status() }
+
+// Run implements routing.Backend.
+func (b *Backend) Run(ctx context.Context) error {
+	defer b.release()
+	b.table.SetOutage("connecting to zebra")
+	var s *session
+	b.link.Keep(ctx, func() error {
+		var err error
+		if s, err = b.connect(ctx); err == nil {
+			if err = s.run(ctx); ctx.Err() != nil && err == nil {
+				return nil
+			}
+			s.close()
+			s = nil
+		}
+		if err != nil {
+			b.table.SetOutage("zebra is away: " + err.Error())
+		} else {
+			retry.Sleep(ctx, handOver)
+		}
+		return err
+	})
+	if routing.Restarting(ctx) {
+		if s != nil {
+			s.close()
+		}
+		return nil
+	}
+	return b.removeAll(s)
+}
+
+func (b *Backend) connect(ctx context.Context) (*session, error) {
+	dialing, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	client, err := zebra.Dial(dialing, b.frr.ZebraSocket())
+	if errors.Is(err, fs.ErrPermission) {
+		return nil, fmt.Errorf("%w (it is open to the user frr alone; see lldproute doctor)", err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err = b.claim(); err == nil {
+		err = client.Hello(b.routeType)
+	}
+	if err != nil {
+		return nil, errors.Join(err, client.Close())
+	}
+	return newSession(b, client), nil
+}
+
+// removeAll hangs up with graceful restart off, upon which zebra drops all routes of our type.
+func (b *Backend) removeAll(s *session) error {
+	ctx, cancel := context.WithTimeout(context.Background(), routing.StopTimeout)
+	defer cancel()
+	if s == nil {
+		var err error
+		if s, err = b.connect(ctx); retry.Absent(err) || errors.Is(err, zebra.ErrUnsupported) {
+			return nil // no zebra, no routes
+		} else if err != nil {
+			return fmt.Errorf("remove the routes from zebra: %w", err)
+		}
+	}
+	defer s.close()
+	defer context.AfterFunc(ctx, s.close)()
+	if err := s.disableRestart(); err != nil {
+		return fmt.Errorf("remove the routes from zebra: %w; run lldproute flush once it answers", errors.Join(ctx.Err(), err))
+	}
+	return nil
+}

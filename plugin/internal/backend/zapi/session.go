@@ -1,0 +1,233 @@
+package zapi
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+	"unique"
+
+	"lldproute/plugin/internal/routing"
+	"lldproute/zebra"
+)
+
+// session is one connection to zebra.
+type session struct {
+	*Backend
+	client *zebra.Client
+	events chan zebra.Event // closed when reading fails
+	failed error            // why; valid once events is closed
+	done   chan struct{}
+	close  func()
+
+	// vrfs maps zebra's IDs to our keys' VRFs, for those that routes were sent in.
+	vrfs map[zebra.VRF]unique.Handle[routing.VRF]
+	// graceful are the VRFs with graceful restart enabled.
+	graceful map[zebra.VRF]bool
+	unswept  []zebra.VRF
+	// barriers is how many are on their way. The first is the answer to Hello.
+	barriers int
+	// changed are the interfaces whose routes must be sent again.
+	changed map[int]bool
+	retries routing.Retries
+	batch   []routing.Change
+}
+
+func newSession(b *Backend, client *zebra.Client) *session {
+	s := &session{
+		Backend: b, client: client, barriers: 1,
+		events:   make(chan zebra.Event, 1024),
+		done:     make(chan struct{}),
+		vrfs:     map[zebra.VRF]unique.Handle[routing.VRF]{},
+		graceful: map[zebra.VRF]bool{},
+		changed:  map[int]bool{},
+		batch:    make([]routing.Change, 0, 256),
+	}
+	s.close = sync.OnceFunc(func() {
+		close(s.done)
+		_ = client.Close()
+	})
+	go s.read()
+	return s
+}
+
+func (s *session) read() {
+	defer close(s.events)
+	for {
+		var event zebra.Event
+		if event, s.failed = s.client.Receive(); s.failed != nil {
+			return
+		}
+		select {
+		case s.events <- event:
+		case <-s.done:
+			s.failed = errors.New("gave up waiting")
+			return
+		}
+	}
+}
+
+// run returns nil when ctx ends, or when it is time to reconnect for the sweep.
+//
+// zebra sweeps only routes from before the second in which a connection ended,
+// so those of an earlier run's last second would stay for ever. A resumed run
+// therefore ends one connection itself, and sweeps in the next.
+func (s *session) run(ctx context.Context) error {
+	defer context.AfterFunc(ctx, func() { s.abandonAfter(ctx) })()
+	var reconnect <-chan time.Time
+	if s.resuming {
+		reconnect = time.After(sweepDelay)
+	}
+	s.enableRestart(0)
+	s.table.SetOutage("")
+	s.table.Resend(func(routing.Key, *routing.Route) bool { return true })
+	s.link.Up("FRR " + s.client.Releases())
+	for {
+		if err := s.send(); err != nil {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return s.send()
+		case <-s.table.Wake():
+		case <-s.retries.Due():
+			s.retries.Resend(s.table)
+		case event, ok := <-s.events:
+			if !ok {
+				return s.failed
+			}
+			s.handle(event)
+		case <-reconnect:
+			s.resuming = false
+			return s.settle()
+		}
+	}
+}
+
+// abandonAfter frees a session that is stuck writing to a frozen zebra once ctx has ended.
+func (s *session) abandonAfter(ctx context.Context) {
+	patience := routing.StopTimeout / 2
+	if routing.Restarting(ctx) {
+		patience = handOver
+	}
+	select {
+	case <-s.done:
+	case <-time.After(patience):
+		s.close()
+	}
+}
+
+// send writes all that is queued.
+func (s *session) send() error {
+	for {
+		for len(s.events) > 0 {
+			s.handle(<-s.events)
+		}
+		s.resendChanged()
+		changes := s.table.Take(s.batch)
+		for _, change := range changes {
+			s.queue(change)
+		}
+		last := len(changes) < cap(changes)
+		if last && !s.resuming {
+			for _, vrf := range s.unswept {
+				s.client.SweepStaleRoutes(vrf)
+			}
+			s.unswept = nil
+		}
+		if err := s.client.Flush(); err != nil || last {
+			return err
+		}
+	}
+}
+
+func (s *session) queue(change routing.Change) {
+	vrf := zebra.VRF(change.Key.VRF.Value().Index)
+	s.vrfs[vrf] = change.Key.VRF
+	r := change.Route
+	if r == nil {
+		s.client.DeleteRoute(vrf, change.Key.Prefix)
+		return
+	}
+	hops := make([]zebra.NextHop, 0, 8)
+	for _, hop := range r.NextHops {
+		hops = append(hops, zebra.NextHop{Gateway: hop.Addr, Interface: hop.Index, OnLink: hop.OnLink})
+	}
+	s.client.AddRoute(zebra.Route{VRF: vrf, Prefix: change.Key.Prefix, NextHops: hops, Distance: r.Distance, Metric: r.Metric, Tag: r.Tag})
+}
+
+// resendChanged makes up for two silences of zebra's: it does not restore a route
+// that the kernel dropped with its port, nor add a next hop that came before the port was up.
+func (s *session) resendChanged() {
+	if len(s.changed) == 0 {
+		return
+	}
+	s.table.Resend(func(_ routing.Key, r *routing.Route) bool {
+		return slices.ContainsFunc(r.NextHops, func(hop routing.NextHop) bool { return s.changed[hop.Index] })
+	})
+	clear(s.changed)
+}
+
+func (s *session) handle(event zebra.Event) {
+	switch e := event.(type) {
+	case zebra.RouteNotice:
+		s.notice(routing.Key{VRF: s.vrfs[e.VRF], Prefix: e.Prefix}, e.Result)
+	case zebra.InterfaceChanged:
+		s.changed[e.Index] = true
+	case zebra.BarrierPassed:
+		s.barriers--
+	case zebra.VRFAdded:
+		if !s.graceful[e.VRF] {
+			s.enableRestart(e.VRF)
+			s.table.Resend(func(key routing.Key, _ *routing.Route) bool { return key.VRF.Value().Index == int(e.VRF) })
+		}
+	}
+}
+
+func (s *session) enableRestart(vrf zebra.VRF) {
+	s.graceful[vrf], s.unswept = true, append(s.unswept, vrf)
+	s.client.EnableGracefulRestart(vrf, staleTime)
+}
+
+func (s *session) notice(key routing.Key, result zebra.Result) {
+	s.retries.Remove(key)
+	switch result {
+	case zebra.Installed:
+		s.table.Report(key, routing.Status{State: routing.Installed})
+	case zebra.Displaced:
+		s.table.Report(key, routing.Status{State: routing.Standby, Reason: "zebra prefers another protocol's route"})
+	case zebra.InstallFailed, zebra.Removed:
+		// A removal that we did not ask for is another client of our type leaving.
+		if s.table.Report(key, routing.Status{Reason: "zebra has not installed it: its next hop is inactive, or the kernel refused it"}) {
+			s.retries.Add(key)
+		}
+	}
+}
+
+// settle waits until zebra has handled all that was sent.
+func (s *session) settle() error {
+	s.barriers++
+	s.client.Barrier()
+	if err := s.client.Flush(); err != nil {
+		return err
+	}
+	for s.barriers > 0 {
+		event, ok := <-s.events
+		if !ok {
+			return s.failed
+		}
+		s.handle(event)
+	}
+	return nil
+}
+
+func (s *session) disableRestart() error {
+	if err := s.settle(); err != nil {
+		return err
+	}
+	for vrf := range s.graceful { // complete now that zebra has listed its VRFs
+		s.client.DisableGracefulRestart(vrf)
+	}
+	return s.settle()
+}

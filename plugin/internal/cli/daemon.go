@@ -1,0 +1,93 @@
+package cli
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"lldproute/config"
+	"lldproute/plugin/internal/daemon"
+	"lldproute/plugin/internal/demo"
+)
+
+func configFlag(cmd *cobra.Command) *string {
+	return cmd.Flags().StringP("config", "c", config.DefaultPath, "the configuration file")
+}
+
+// load reads a configuration, with --socket in place of its socket if that was given.
+func (a *app) load(path string) (*config.Config, error) {
+	cfg, err := config.Load(path)
+	if err == nil && a.socket != "" {
+		cfg.Socket = a.socket
+	}
+	return cfg, err
+}
+
+func (a *app) runCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "run",
+		Short: "Run the daemon in the foreground",
+		Long: `Run the daemon in the foreground, logging to standard error.
+
+SIGHUP reloads the configuration; a bad file changes nothing.
+SIGTERM and SIGINT stop it: neighbours are told, and its routes are removed.
+SIGUSR2 leaves for a restart: nothing is sent and nothing is removed.`,
+		Args: cobra.NoArgs,
+	}
+	path := configFlag(cmd)
+	cmd.RunE = action(func(cmd *cobra.Command, _ []string) error {
+		return daemon.Run(daemon.Options{
+			Load:    func() (*config.Config, error) { return a.load(*path) },
+			Version: version,
+			Log:     cmd.ErrOrStderr(),
+		})
+	})
+	return cmd
+}
+
+func checkCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "check", Short: "Check a configuration file", Args: cobra.NoArgs}
+	path := configFlag(cmd)
+	cmd.RunE = action(func(cmd *cobra.Command, _ []string) error {
+		cfg, err := config.Load(*path)
+		if err != nil {
+			return err
+		}
+		if len(cfg.Ports) == 0 {
+			_, err = fmt.Fprintln(cmd.OutOrStdout(), "ok, but with no [[port]] nothing is sent or learnt")
+			return err
+		}
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "ok: %d [[port]], %d [[prefix]], %d [[source]]\n", len(cfg.Ports), len(cfg.Prefixes), len(cfg.Sources))
+		return err
+	})
+	return cmd
+}
+
+func versionCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "version", Short: "Print the version", Args: cobra.NoArgs,
+		RunE: action(func(cmd *cobra.Command, _ []string) error {
+			_, err := fmt.Fprintln(cmd.OutOrStdout(), "lldproute", version)
+			return err
+		}),
+	}
+}
+
+func demoCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Show it working, on a small fabric in network namespaces",
+		Long: `Start FRR on two leaves and a spine, and lldproute on them and on two hosts, all
+in network namespaces of their own. Announce prefixes, cut a link, and remove
+everything again. It needs root, frr, iproute2 and ping, and leaves an FRR
+that the machine already runs alone.`,
+		Args: cobra.NoArgs,
+	}
+	keep := cmd.Flags().Bool("keep", false, "leave the lab up, and say how to use and remove it")
+	cmd.RunE = action(func(cmd *cobra.Command, _ []string) error {
+		ctx, stop := untilInterrupted(cmd)
+		defer stop()
+		return demo.Run(ctx, cmd.OutOrStdout(), *keep)
+	})
+	return cmd
+}

@@ -1,0 +1,117 @@
+// Package daemon wires the parts together. One goroutine, the loop, owns all
+// state: frames, kernel events, timers and API calls reach it as functions.
+// Outputs run beside it and converge on what it desires, so none can hold it up.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"sync"
+	"time"
+
+	"lldproute/config"
+	"lldproute/lldp"
+	"lldproute/lldp/agent"
+	"lldproute/plugin/internal/local"
+	"lldproute/plugin/internal/logging"
+	"lldproute/plugin/internal/netstate"
+	"lldproute/plugin/internal/rib"
+	"lldproute/plugin/internal/routing"
+	"lldproute/plugin/internal/store"
+)
+
+// Daemon is a running lldproute.
+type Daemon struct {
+	version string
+	log     *logging.Log
+	store   *store.Store
+	start   time.Time
+	table   *routing.Table
+
+	work chan func()
+	// ctx ends with the loop. Its cause tells a restart from a stop.
+	ctx   context.Context
+	stop  context.CancelCauseFunc
+	tasks sync.WaitGroup
+
+	// The rest belongs to the loop.
+	cfg      *config.Config
+	chassis  lldp.ChassisID
+	hostname string
+	net      *netstate.State
+	ports    map[int]*port // by ifindex
+	due      []*port       // those with something to do
+	local    local.Database
+	rib      *rib.RIB
+	backend  service[backendKey, routing.Backend]
+}
+
+func newDaemon(version string, log *logging.Log, state *store.Store) *Daemon {
+	d := &Daemon{
+		version: version, log: log, store: state, start: time.Now(),
+		table: routing.NewTable(),
+		work:  make(chan func(), 256),
+		net:   netstate.NewState(),
+		ports: map[int]*port{},
+	}
+	d.ctx, d.stop = context.WithCancelCause(context.Background())
+	d.rib = rib.New(d.table, func(vrf routing.VRF, addr netip.Addr) bool { return d.net.IsOwn(vrf.Index, addr) })
+	return d
+}
+
+// now reads the monotonic clock, so that setting the date ages nothing.
+func (d *Daemon) now() agent.Instant { return agent.Instant(time.Since(d.start)) }
+
+// post has the loop run f, unless it has ended. The loop itself must not call it.
+func (d *Daemon) post(f func()) {
+	select {
+	case d.work <- f:
+	case <-d.ctx.Done():
+	}
+}
+
+// after has the loop run f later.
+func (d *Daemon) after(delay time.Duration, f func()) *time.Timer {
+	return time.AfterFunc(delay, func() { d.post(f) })
+}
+
+var errStopping = errors.New("the daemon is stopping")
+
+// call runs f in the loop, on state that is up to date, and waits for it.
+func call[T any](d *Daemon, f func() T) (T, error) {
+	result := make(chan T, 1)
+	d.post(func() {
+		d.flush()
+		result <- f()
+	})
+	select {
+	case value := <-result:
+		return value, nil
+	case <-d.ctx.Done():
+		var zero T
+		return zero, errStopping
+	}
+}
+
+// runBatch runs first and what else is waiting, so that a burst is flushed as one.
+func (d *Daemon) runBatch(first func()) {
+	first()
+	for range len(d.work) {
+		(<-d.work)()
+	}
+	d.flush()
+}
+
+// flush carries all changes through to the wire and the outputs.
+func (d *Daemon) flush() {
+	d.spreadAnnouncements()
+	for len(d.due) > 0 {
+		due := d.due
+		d.due = nil
+		for _, p := range due {
+			p.service()
+		}
+	}
+	d.rib.Flush()
+}

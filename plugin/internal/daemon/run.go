@@ -1,0 +1,222 @@
+package daemon
+
+import (
+	"crypto/rand"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"lldproute/config"
+	"lldproute/lldp"
+	"lldproute/plugin/internal/logging"
+	"lldproute/plugin/internal/netstate"
+	"lldproute/plugin/internal/routing"
+	"lldproute/plugin/internal/store"
+)
+
+// Options are what the command line gives the daemon.
+type Options struct {
+	// Load reads the configuration, at the start and on each reload.
+	Load    func() (*config.Config, error)
+	Version string
+	Log     io.Writer
+}
+
+// Run runs the daemon until a signal ends it.
+func Run(options Options) error {
+	signals := make(chan os.Signal, 4)
+	signal.Notify(signals, syscall.SIGHUP, syscall.SIGINT, syscall.SIGTERM, syscall.SIGUSR2)
+	// A log reader that goes away must not take the routes along.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+
+	cfg, err := options.Load()
+	if err != nil {
+		return err
+	}
+	log := logging.New(options.Log, cfg.Log)
+	defer log.Close()
+	socket, err := claimSocket(cfg)
+	if err != nil {
+		return err
+	}
+	defer socket.release()
+	state, err := store.Open(cfg.StateDir, log.Logger)
+	if err != nil {
+		return err
+	}
+	defer state.Close()
+
+	d := newDaemon(options.Version, log, state)
+	if err := d.begin(cfg, socket); err != nil {
+		// A start that fails must cost an earlier run none of its routes.
+		return errors.Join(err, d.end(routing.ErrRestart))
+	}
+	for {
+		select {
+		case f := <-d.work:
+			d.runBatch(f)
+		case s := <-signals:
+			switch s {
+			case syscall.SIGHUP:
+				d.reload(options.Load)
+			case syscall.SIGUSR2:
+				log.Info("leaving for a restart; routes stay")
+				return d.end(routing.ErrRestart)
+			default:
+				log.Info("stopping; routes are removed")
+				return d.end(errStopping)
+			}
+		}
+	}
+}
+
+// begin sends nothing until it has the whole database, so that no neighbour sees a part of it.
+func (d *Daemon) begin(cfg *config.Config, socket *apiSocket) (err error) {
+	d.cfg = cfg
+	if d.chassis, err = d.chassisID(cfg); err != nil {
+		return err
+	}
+	d.readHostname()
+	d.tasks.Go(func() {
+		if err := netstate.WatchHostname(d.ctx, func() { d.post(d.readHostname) }); err != nil {
+			d.log.Warn("a change of the host name will go unnoticed until a reload", "error", err)
+		}
+	})
+	listed := false
+	d.tasks.Go(func() {
+		netstate.WatchInterfaces(d.ctx, d.log.Logger, func(update netstate.Update) {
+			d.post(func() {
+				d.applyUpdate(update)
+				listed = true
+			})
+		})
+	})
+	for !listed {
+		(<-d.work)()
+	}
+	for _, p := range d.ports {
+		if errors.Is(p.err, os.ErrPermission) {
+			return fmt.Errorf("port %s: %w", p.link.Name, p.err)
+		}
+	}
+	if err := socket.listen(); err != nil {
+		return err
+	}
+	if cfg.Learns().Any(config.Routing) {
+		backend := d.newBackend()
+		if err := backend.Claim(); err != nil {
+			return err
+		}
+		d.backend.start(d, d.backendKey(), backend)
+	}
+	d.configure(cfg)
+	d.flush()
+	d.serveAPI(socket)
+	d.log.Info("started", "version", d.version, "chassis_id", d.chassis.String(), "ports", len(d.ports))
+	return nil
+}
+
+// end stops everything. The cause says whether the routes stay.
+func (d *Daemon) end(cause error) error {
+	for _, p := range d.ports {
+		if !errors.Is(cause, routing.ErrRestart) {
+			p.shutDown()
+		}
+		p.closeSocket()
+	}
+	d.rib.Flush()
+	d.stop(cause)
+	d.tasks.Wait()
+	return d.backend.err()
+}
+
+func (d *Daemon) reload(load func() (*config.Config, error)) {
+	cfg, err := load()
+	if err == nil {
+		err = needsRestart(d.cfg, cfg)
+	}
+	var chassis lldp.ChassisID
+	if err == nil {
+		chassis, err = d.chassisID(cfg)
+	}
+	if err != nil {
+		d.log.Error("reload failed; nothing has changed", "error", err)
+		return
+	}
+	d.chassis = chassis
+	d.readHostname()
+	d.configure(cfg)
+	d.flush()
+	d.log.Info("configuration reloaded", "ports", len(d.ports))
+}
+
+func needsRestart(running, next *config.Config) error {
+	for key, changed := range map[string]bool{
+		"socket":       running.Socket != next.Socket,
+		"socket_group": running.SocketGroup != next.SocketGroup,
+		"state_dir":    running.StateDir != next.StateDir,
+		"[log] format": running.Log.JSON != next.Log.JSON,
+	} {
+		if changed {
+			return fmt.Errorf("%s cannot change while the daemon runs; restart it instead", key)
+		}
+	}
+	return nil
+}
+
+// configure brings everything in line with cfg. What is in line already stays untouched.
+func (d *Daemon) configure(cfg *config.Config) {
+	d.cfg = cfg
+	d.log.SetLevel(cfg.Log.Level)
+	d.rib.Configure(cfg)
+	d.syncFixedPrefixes()
+	d.syncInterfaceSources()
+	for link := range d.net.Links() {
+		d.syncPort(link.Index)
+	}
+	d.backend.ensure(d, cfg.Learns().Any(config.Routing), d.backendKey(), d.newBackend)
+}
+
+func (d *Daemon) readHostname() {
+	if name, err := os.Hostname(); err == nil && name != d.hostname {
+		d.hostname = name
+		d.describeAll()
+	}
+}
+
+// identity is the state file that keeps the random Chassis ID.
+type identity struct {
+	ChassisID string `json:"chassis_id"`
+}
+
+func (i identity) Check() error {
+	if len(i.ChassisID) > 255 {
+		return errors.New("the Chassis ID is too long")
+	}
+	return nil
+}
+
+func (d *Daemon) chassisID(cfg *config.Config) (lldp.ChassisID, error) {
+	id := lldp.ChassisID{Subtype: lldp.ChassisLocallyAssigned, Value: cfg.LLDP.ChassisID}
+	if id.Value != "" {
+		return id, nil
+	}
+	if d.chassis.Value != "" && d.cfg.LLDP.ChassisID == "" {
+		return d.chassis, nil
+	}
+	saved, err := store.Load[identity](d.store, "identity")
+	if err == nil && saved.ChassisID == "" {
+		var random [8]byte
+		_, _ = rand.Read(random[:]) // it never fails
+		saved.ChassisID = hex.EncodeToString(random[:])
+		if err := store.Save(d.store, "identity", saved, store.OutlivesReboot); err != nil {
+			d.log.Warn("cannot save the Chassis ID; the next start will have another", "error", err)
+		}
+	}
+	id.Value = saved.ChassisID
+	return id, err
+}

@@ -1,0 +1,119 @@
+package daemon
+
+import (
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"lldproute/lldp"
+	rawport "lldproute/lldp/port"
+)
+
+// socket is a port's raw socket and the gate that its frames pass before they reach the loop.
+type socket struct {
+	*rawport.Port
+	// Established neighbours have a budget of their own, so that a flood from others cannot age them out.
+	known               atomic.Pointer[map[string]bool]
+	established, others *rate.Limiter
+	limited             atomic.Uint64
+}
+
+func (s *socket) admit(frame lldp.Frame) bool {
+	limiter := s.others
+	if known := s.known.Load(); known != nil && (*known)[string(lldp.MSAPOctets(frame.Payload))] {
+		limiter = s.established
+	}
+	if !limiter.Allow() {
+		s.limited.Add(1)
+		return false
+	}
+	return true
+}
+
+func (p *port) openSocket() {
+	const reopenDelay = time.Second
+	raw, err := rawport.Open(p.link.Index, p.routed.Index != p.link.Index)
+	if p.err = err; err != nil {
+		p.Log.Error("cannot open the port; trying again", "error", err)
+		p.d.after(reopenDelay, p.reopenSocket)
+		return
+	}
+	limit := p.Policy.MaxRxRate
+	s := &socket{Port: raw, established: rate.NewLimiter(rate.Limit(limit), limit), others: rate.NewLimiter(rate.Limit(limit), limit)}
+	p.socket = s
+	p.d.tasks.Go(func() {
+		err := raw.Serve(func(frame lldp.Frame) {
+			if s.admit(frame) {
+				frame.Payload = slices.Clone(frame.Payload)
+				p.d.post(func() { p.receive(frame) })
+			}
+		})
+		p.d.post(func() {
+			if !p.closed {
+				p.Log.Error("the port's socket failed; opening it again", "error", err)
+				p.releaseSocket()
+				p.err = err
+				p.d.after(reopenDelay, p.reopenSocket)
+			}
+		})
+	})
+}
+
+func (p *port) reopenSocket() {
+	if !p.closed {
+		p.openSocket()
+		p.d.syncPort(p.link.Index)
+	}
+}
+
+func (p *port) closeSocket() {
+	p.closed = true
+	p.timer.Stop()
+	p.releaseSocket()
+}
+
+func (p *port) releaseSocket() {
+	if s := p.socket; s != nil {
+		p.socket = nil
+		p.d.tasks.Go(func() { _ = s.Close() }) // it takes the kernel milliseconds
+	}
+}
+
+// syncGate tells the socket whose frames to prefer, and how many to pass.
+func (p *port) syncGate() {
+	if p.socket == nil {
+		return
+	}
+	known := map[string]bool{string(p.settings().MSAP.Octets()): true} // requests bear our own
+	for msap := range p.neighbors {
+		known[string(msap.Octets())] = true
+	}
+	p.socket.known.Store(&known)
+	for _, limiter := range [...]*rate.Limiter{p.socket.established, p.socket.others} {
+		limiter.SetLimit(rate.Limit(p.Policy.MaxRxRate))
+		limiter.SetBurst(p.Policy.MaxRxRate)
+	}
+}
+
+func (p *port) receive(frame lldp.Frame) {
+	if p.closed {
+		return
+	}
+	p.counters.bytesIn += uint64(len(frame.Payload))
+	p.agent.Receive(p.d.now(), frame)
+	p.want(advance)
+}
+
+func (p *port) send(frame lldp.Frame) {
+	if p.socket == nil {
+		return
+	}
+	if err := p.socket.Send(frame); err != nil {
+		p.counters.sendErrors++
+		p.Log.Debug("cannot send", "error", err)
+		return
+	}
+	p.counters.bytesOut += uint64(len(frame.Payload))
+}

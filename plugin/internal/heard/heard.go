@@ -1,0 +1,137 @@
+// Package heard decodes a neighbour's database and keeps the RIB in step with
+// it. Of a database that changed, it parses the prefixes of the changed TLVs only.
+package heard
+
+import (
+	"hash/maphash"
+	"math"
+	"slices"
+
+	"lldproute/config"
+	"lldproute/lldp"
+	"lldproute/lldp/ext"
+	"lldproute/plugin/internal/rib"
+)
+
+// Info is all that a database says, but for its host prefixes.
+type Info struct {
+	lldp.System
+	// Unrecognized are the TLVs that mean nothing here.
+	Unrecognized []lldp.TLV
+}
+
+// Decode returns a database's Info, its Host Prefix TLVs unparsed, and a fault
+// for each other TLV that it had to discard.
+func Decode(tlvs []lldp.TLV, subtypes ext.Subtypes) (info Info, prefixTLVs []lldp.TLV, faults []lldp.Fault) {
+	info.System, faults = lldp.ParseSystem(tlvs)
+	for _, t := range tlvs {
+		switch {
+		case t.Type <= lldp.TypeManagementAddress:
+		case subtypes.IsHostPrefix(t):
+			prefixTLVs = append(prefixTLVs, t)
+		default:
+			info.Unrecognized = append(info.Unrecognized, t)
+		}
+	}
+	return info, prefixTLVs, faults
+}
+
+// Rules are the configuration that decides what a database amounts to.
+type Rules struct {
+	Subtypes ext.Subtypes
+	Learn    config.Features
+}
+
+// Neighbor is what is known of one neighbour's database.
+type Neighbor struct {
+	Info
+	Sender *rib.Sender
+
+	rules      Rules
+	prefixTLVs []lldp.TLV
+	// others are the claims that come from other TLVs. They take precedence.
+	others []rib.Claim
+	// repeats is whether a prefix occurs twice, so that order matters.
+	repeats bool
+}
+
+// Update takes the neighbour's new database, or the same one under new rules.
+// It returns a fault for each new TLV that it had to discard.
+func (n *Neighbor) Update(r *rib.RIB, tlvs []lldp.TLV, rules Rules) []lldp.Fault {
+	info, prefixTLVs, faults := Decode(tlvs, rules.Subtypes)
+	others := info.claims(rules)
+	removed, added := difference(n.prefixTLVs, prefixTLVs)
+	after, prefixFaults := rules.claims(nil, added)
+
+	patched := false
+	if rules == n.rules && !n.repeats && slices.Equal(others, n.others) {
+		before, _ := rules.claims(nil, removed)
+		before, after = trimCommon(before, after, func(a, b rib.Claim) bool { return a == b })
+		patched = r.Patch(n.Sender, before, after)
+	}
+	if !patched {
+		all, _ := rules.claims(slices.Clone(others), prefixTLVs)
+		n.repeats = r.Replace(n.Sender, all)
+	}
+	n.Info, n.rules, n.prefixTLVs, n.others = info, rules, prefixTLVs, others
+	return append(faults, prefixFaults...)
+}
+
+// claims returns those that a database makes outside its Host Prefix TLVs.
+func (Info) claims(Rules) []rib.Claim { return nil }
+
+func (rules Rules) claims(claims []rib.Claim, tlvs []lldp.TLV) ([]rib.Claim, []lldp.Fault) {
+	var faults []lldp.Fault
+	var prefixes []ext.HostPrefix
+	for _, t := range tlvs {
+		var fault lldp.Fault
+		if prefixes, fault = rules.Subtypes.AppendHostPrefixes(prefixes[:0], t); fault != "" {
+			faults = append(faults, fault)
+		}
+		for _, p := range prefixes {
+			if rules.Learn.Any(config.Prefixes) || p.Locator && rules.Learn.Any(config.SRv6) {
+				claims = append(claims, rib.Claim{Prefix: p.Prefix, Attributes: rib.Attributes{
+					Metric: uint32(p.Metric), Algorithm: p.Algorithm, Anycast: p.Anycast, Locator: p.Locator,
+					Drained: p.Metric == math.MaxUint8,
+				}})
+			}
+		}
+	}
+	return claims, faults
+}
+
+var seed = maphash.MakeSeed()
+
+// difference returns the TLVs that only one of the lists has, counting repeats.
+func difference(before, after []lldp.TLV) (removed, added []lldp.TLV) {
+	before, after = trimCommon(before, after, lldp.TLV.Equal)
+	unmatched := make(map[uint64]int, len(before))
+	for i, t := range before {
+		unmatched[maphash.Bytes(seed, t.Value)] = i
+	}
+	kept := make([]bool, len(before))
+	for _, t := range after {
+		if i, ok := unmatched[maphash.Bytes(seed, t.Value)]; ok && !kept[i] && before[i].Equal(t) {
+			kept[i] = true
+		} else {
+			added = append(added, t)
+		}
+	}
+	for i, t := range before {
+		if !kept[i] {
+			removed = append(removed, t)
+		}
+	}
+	return removed, added
+}
+
+// trimCommon drops what two lists start and end with alike.
+func trimCommon[T any](a, b []T, equal func(T, T) bool) (_, _ []T) {
+	for len(a) > 0 && len(b) > 0 && equal(a[0], b[0]) {
+		a, b = a[1:], b[1:]
+	}
+	for len(a) > 0 && len(b) > 0 && equal(a[len(a)-1], b[len(b)-1]) {
+		a, b = a[:len(a)-1], b[:len(b)-1]
+	}
+	return a, b
+}

@@ -1,0 +1,49 @@
+package heard
+
+import (
+	"encoding/hex"
+	"fmt"
+
+	"lldproute/config"
+	"lldproute/lldp/agent"
+	"lldproute/lldp/ext"
+	apiv1 "lldproute/plugin/api/v1"
+	"lldproute/plugin/internal/inert"
+)
+
+// View returns what the API shows of a database.
+func View(n *agent.Neighbor, subtypes ext.Subtypes) *apiv1.Neighbor {
+	info, prefixTLVs, _ := Decode(n.TLVs, subtypes)
+	view := &apiv1.Neighbor{
+		ChassisId:         inert.UTF8(n.MSAP.Chassis.String()),
+		PortId:            inert.UTF8(n.MSAP.Port.String()),
+		Ttl:               uint32(n.TTL),
+		SourceMac:         n.Source.String(),
+		SystemDescription: inert.UTF8(info.Description),
+		PortDescription:   inert.UTF8(info.PortDescription),
+		Capabilities:      info.Enabled.Names(),
+	}
+	if info.Name != "" {
+		view.SystemName = new(inert.UTF8(info.Name))
+	}
+	for _, m := range info.ManagementAddresses {
+		view.ManagementAddresses = append(view.ManagementAddresses, m.Addr.String())
+	}
+	if id := info.RouterID(); id.IsValid() {
+		view.RouterId = id.String()
+	}
+	var sends config.Features
+	if len(prefixTLVs) > 0 {
+		sends |= config.Prefixes
+	}
+	view.Sends = sends.Names()
+	for _, t := range info.Unrecognized {
+		unknown := &apiv1.UnknownTlv{Type: uint32(t.Type), Value: hex.EncodeToString(t.Value)}
+		if oui, subtype, value, ok := t.Organization(); ok {
+			unknown.Oui = fmt.Sprintf("%02x-%02x-%02x", oui[0], oui[1], oui[2])
+			unknown.Subtype, unknown.Value = uint32(subtype), hex.EncodeToString(value)
+		}
+		view.UnknownTlvs = append(view.UnknownTlvs, unknown)
+	}
+	return view
+}

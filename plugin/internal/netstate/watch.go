@@ -1,0 +1,112 @@
+package netstate
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"lldproute/plugin/internal/retry"
+	"lldproute/plugin/internal/rtnl"
+)
+
+// Update is what a watch has seen since the last one.
+type Update struct {
+	// Full marks a listing of everything, which follows a start or lost events.
+	Full   bool
+	Events []Event
+}
+
+// subject is what one watch looks at.
+type subject struct {
+	groups uint32
+	dumps  []uint16
+	// parse reports errStale for a message after which only a new listing is right.
+	parse func(rtnl.Message) (Event, bool, error)
+}
+
+var errStale = errors.New("the listing is stale")
+
+// WatchInterfaces reports links, addresses and neighbours until ctx ends. Its first Update is Full.
+func WatchInterfaces(ctx context.Context, log *slog.Logger, deliver func(Update)) {
+	subject{
+		groups: unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR | unix.RTMGRP_NEIGH,
+		dumps:  []uint16{unix.RTM_GETLINK, unix.RTM_GETADDR, unix.RTM_GETNEIGH},
+		parse: func(m rtnl.Message) (Event, bool, error) {
+			event, ok := parse(m)
+			return event, ok, nil
+		},
+	}.watch(ctx, log, deliver)
+}
+
+func (s subject) watch(ctx context.Context, log *slog.Logger, deliver func(Update)) {
+	for ctx.Err() == nil {
+		pause := 20 * time.Millisecond // lets a storm of changes pass before the next listing
+		switch err := s.follow(ctx, deliver); {
+		case ctx.Err() != nil, errors.Is(err, errStale), errors.Is(err, rtnl.ErrInterrupted):
+		case errors.Is(err, unix.ENOBUFS):
+			log.Info("netlink overflowed; reading the kernel's state again")
+		default:
+			log.Error("cannot follow the kernel's state; trying again", "error", err)
+			pause = time.Second
+		}
+		retry.Sleep(ctx, pause)
+	}
+}
+
+// follow subscribes before it lists, so that no change falls between the two.
+func (s subject) follow(ctx context.Context, deliver func(Update)) error {
+	events, err := rtnl.Dial(s.groups)
+	if err != nil {
+		return err
+	}
+	defer events.Close()
+	defer context.AfterFunc(ctx, events.Close)()
+
+	update := Update{Full: true}
+	collect := func(m rtnl.Message) error {
+		event, ok, err := s.parse(m)
+		if ok {
+			update.Events = append(update.Events, event)
+		}
+		return err
+	}
+	for _, request := range s.dumps {
+		if err := rtnl.Dump(request, collect); err != nil {
+			return err
+		}
+	}
+	for {
+		if update.Full || len(update.Events) > 0 {
+			deliver(update)
+		}
+		update = Update{}
+		if err := events.Receive(collect); err != nil {
+			return err
+		}
+	}
+}
+
+// WatchHostname calls changed whenever the host name may have changed, until ctx ends.
+func WatchHostname(ctx context.Context, changed func()) error {
+	file, err := os.Open("/proc/sys/kernel/hostname")
+	if err != nil {
+		return err
+	}
+	defer context.AfterFunc(ctx, func() { _ = file.Close() })()
+	raw, err := file.SyscallConn()
+	if err == nil {
+		// The kernel wakes those who poll this file on each change.
+		err = raw.Read(func(uintptr) bool {
+			changed()
+			return false
+		})
+	}
+	if ctx.Err() != nil {
+		return nil
+	}
+	return errors.Join(err, file.Close())
+}

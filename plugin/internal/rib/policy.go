@@ -1,0 +1,162 @@
+package rib
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"lldproute/config"
+	"lldproute/plugin/internal/routing"
+)
+
+// verdict is what policy makes of a path.
+type verdict uint8
+
+const (
+	unjudged verdict = iota
+	accepted
+	unroutable
+	ownAddress
+	notAllowed
+	overLimit
+)
+
+func (p *path) reason(prefix netip.Prefix) string {
+	switch p.verdict {
+	case unroutable:
+		return config.Unroutable(prefix) + " space is never accepted"
+	case ownAddress:
+		return "it is this router's own address"
+	case notAllowed:
+		return "not in the port's allow list"
+	case overLimit:
+		return fmt.Sprintf("the port is at its max_prefixes of %d", p.sender.Port.Policy.MaxPrefixes)
+	default:
+		return ""
+	}
+}
+
+func (r *RIB) decide(prefix netip.Prefix, p *path) verdict {
+	port := p.sender.Port
+	switch {
+	case prefix.Bits() == 0: // a gateway, which has a policy of its own
+		return accepted
+	case config.Unroutable(prefix) != "":
+		return unroutable
+	case prefix.IsSingleIP() && r.isOwn(port.VRF.Value(), prefix.Addr()):
+		return ownAddress
+	case !port.Policy.Allow.Permits(prefix):
+		return notAllowed
+	case p.verdict != accepted && port.accepted >= port.Policy.MaxPrefixes:
+		return overLimit
+	default:
+		return accepted
+	}
+}
+
+func (r *RIB) judge(prefix netip.Prefix, p *path) {
+	v := r.decide(prefix, p)
+	if v == p.verdict {
+		return
+	}
+	r.setVerdict(prefix, p, v)
+	if v == accepted {
+		r.journal.add(p.sender, "learnt", prefix, "")
+	} else {
+		r.journal.add(p.sender, "rejected", prefix, p.reason(prefix))
+	}
+}
+
+func (r *RIB) setVerdict(prefix netip.Prefix, p *path, v verdict) {
+	p.tally(prefix, -1)
+	p.verdict = v
+	p.tally(prefix, +1)
+	r.touch(p.sender, prefix)
+}
+
+func (p *path) tally(prefix netip.Prefix, delta int) {
+	switch port := p.sender.Port; p.verdict {
+	case accepted:
+		p.sender.counts[Family(prefix.Addr())] += delta
+		if prefix.Bits() > 0 {
+			port.accepted += delta
+		}
+	case overLimit:
+		port.excess += delta
+	}
+}
+
+type portPath struct {
+	prefix netip.Prefix
+	*path
+}
+
+// sorted returns a port's paths of one verdict, in an order that does not depend on chance.
+func (port *Port) sorted(v verdict) []portPath {
+	var list []portPath
+	for s := range port.senders {
+		for prefix, p := range s.paths {
+			if p.verdict == v && prefix.Bits() > 0 {
+				list = append(list, portPath{prefix, p})
+			}
+		}
+	}
+	slices.SortFunc(list, func(a, b portPath) int { return a.prefix.Compare(b.prefix) })
+	return list
+}
+
+func (r *RIB) admitExcess(port *Port) {
+	if port.excess == 0 || port.accepted >= port.Policy.MaxPrefixes {
+		return
+	}
+	for _, p := range port.sorted(overLimit) {
+		r.judge(p.prefix, p.path)
+	}
+}
+
+// SetPolicy applies a port's new policy to what was already heard. A limit
+// lowered below the present count turns no prefix out.
+func (r *RIB) SetPolicy(port *Port, policy *config.Port) {
+	old := port.Policy
+	port.Policy = policy
+	if old == nil || old.MaxPrefixes == policy.MaxPrefixes && slices.Equal(old.Allow, policy.Allow) {
+		return
+	}
+	for _, v := range [...]verdict{accepted, overLimit, notAllowed} {
+		for _, p := range port.sorted(v) {
+			r.judge(p.prefix, p.path)
+		}
+	}
+}
+
+// AddressChanged judges again the host routes for an address that the machine gained or lost.
+func (r *RIB) AddressChanged(addr netip.Addr) {
+	prefix := netip.PrefixFrom(addr, addr.BitLen())
+	for port := range r.ports {
+		for s := range port.senders {
+			if p := s.paths[prefix]; p != nil {
+				r.judge(prefix, p)
+				r.admitExcess(port)
+			}
+		}
+	}
+}
+
+// Configure sets how routes are made, and makes them all again.
+func (r *RIB) Configure(cfg *config.Config) {
+	r.routes = cfg.Routes
+	for key := range r.paths {
+		r.dirty = append(r.dirty, key)
+	}
+}
+
+// status is what keeps a path out of its route, if anything does short of a better path.
+func (p *path) status(prefix netip.Prefix) (routing.Status, bool) {
+	if p.verdict != accepted {
+		return routing.Status{State: routing.Rejected, Reason: p.reason(prefix)}, true
+	}
+	if hop := p.hop(prefix); !hop.Addr.IsValid() {
+		return routing.Status{State: routing.Pending, Reason: hop.Reason}, true
+	}
+	return routing.Status{}, false
+}

@@ -1,0 +1,253 @@
+// Package rib holds what the neighbours claim, judges it by each port's policy,
+// and derives the desired routes. It does no I/O but logging, and is not safe for
+// concurrent use. Its work is in proportion to what changed.
+package rib
+
+import (
+	"log/slog"
+	"math"
+	"net/netip"
+	"unique"
+
+	"lldproute/config"
+	"lldproute/lldp"
+	"lldproute/plugin/internal/routing"
+)
+
+// Attributes are what a neighbour says about a prefix.
+type Attributes struct {
+	Metric    uint32
+	MTID      uint16
+	Algorithm uint8
+	Anycast   bool
+	Locator   bool
+	// Drained marks the highest metric that the prefix's TLV can carry.
+	Drained bool
+}
+
+// rank orders paths. Drained ones come last, whichever TLV's maximum they carry.
+func (a Attributes) rank() uint32 {
+	if a.Drained {
+		return math.MaxUint32
+	}
+	return a.Metric
+}
+
+// Claim is a neighbour's offer to carry a prefix. One of length 0 comes from a gateway.
+type Claim struct {
+	Prefix netip.Prefix
+	Attributes
+}
+
+// Port is the policy that one port's senders are judged by, and their tally.
+type Port struct {
+	Name   string
+	VRF    unique.Handle[routing.VRF]
+	Policy *config.Port
+	Log    *slog.Logger
+
+	senders          map[*Sender]struct{}
+	accepted, excess int
+}
+
+// Hop is how a sender is reached for one address family, or why it cannot be.
+type Hop struct {
+	routing.NextHop
+	Reason string // set if Addr is invalid
+}
+
+// Sender is a neighbour on a port.
+type Sender struct {
+	Port *Port
+	MSAP lldp.MSAP
+
+	hops  [2]Hop // by family
+	paths map[netip.Prefix]*path
+	// counts are the accepted paths, by family.
+	counts [2]int
+	// shared are the routes last made of this sender alone, which its next prefixes will most likely equal.
+	shared [2]*routing.Route
+}
+
+// Family indexes the pairs of values that differ between IPv4 and IPv6.
+func Family(addr netip.Addr) int {
+	if addr.Is4() {
+		return 0
+	}
+	return 1
+}
+
+// Hops returns the sender's next hops, by Family.
+func (s *Sender) Hops() [2]Hop { return s.hops }
+
+// Needs reports, by Family, whether the sender has accepted prefixes.
+func (s *Sender) Needs() [2]bool { return [2]bool{s.counts[0] > 0, s.counts[1] > 0} }
+
+// Len returns how many prefixes the sender claims.
+func (s *Sender) Len() int { return len(s.paths) }
+
+// path is one sender's claim. The paths of a prefix form a list.
+type path struct {
+	sender *Sender
+	next   *path
+	Attributes
+	verdict verdict
+}
+
+// RIB is all paths.
+type RIB struct {
+	routes config.Routes
+	isOwn  func(routing.VRF, netip.Addr) bool
+	table  *routing.Table
+
+	paths map[routing.Key]*path
+	ports map[*Port]struct{}
+	// dirty are the keys whose route may have changed, perhaps repeatedly.
+	dirty []routing.Key
+	// journal holds log lines back until the routes are on their way.
+	journal journal
+}
+
+// New returns an empty RIB that feeds table. isOwn tells the machine's own addresses.
+func New(table *routing.Table, isOwn func(routing.VRF, netip.Addr) bool) *RIB {
+	return &RIB{table: table, isOwn: isOwn, paths: map[routing.Key]*path{}, ports: map[*Port]struct{}{}}
+}
+
+// NewSender adds a neighbour with no claims.
+func (r *RIB) NewSender(port *Port, msap lldp.MSAP) *Sender {
+	s := &Sender{Port: port, MSAP: msap, paths: map[netip.Prefix]*path{}}
+	if port.senders == nil {
+		port.senders = map[*Sender]struct{}{}
+	}
+	port.senders[s], r.ports[port] = struct{}{}, struct{}{}
+	return s
+}
+
+// RemoveSender removes a neighbour and its claims.
+func (r *RIB) RemoveSender(s *Sender, cause string) {
+	for prefix := range s.paths {
+		r.remove(s, prefix, cause)
+	}
+	delete(s.Port.senders, s)
+	if len(s.Port.senders) == 0 {
+		delete(r.ports, s.Port)
+	}
+	r.admitExcess(s.Port)
+}
+
+// SetHops sets a sender's next hops, by Family.
+func (r *RIB) SetHops(s *Sender, hops [2]Hop) {
+	old := s.hops
+	s.hops = hops
+	if old[0].NextHop == hops[0].NextHop && old[1].NextHop == hops[1].NextHop {
+		return
+	}
+	for prefix := range s.paths {
+		if f := Family(prefix.Addr()); old[f].NextHop != hops[f].NextHop {
+			r.touch(s, prefix)
+		}
+	}
+}
+
+// Replace makes claims the sender's whole set, by mark and sweep. Of a prefix
+// that repeats, the first occurrence counts; it reports whether any did.
+func (r *RIB) Replace(s *Sender, claims []Claim) (repeats bool) {
+	if len(s.paths) == 0 {
+		s.paths = make(map[netip.Prefix]*path, len(claims))
+		for _, c := range claims {
+			if s.paths[c.Prefix] == nil {
+				r.set(s, c)
+			}
+		}
+		return len(s.paths) < len(claims)
+	}
+	marked := make(map[netip.Prefix]struct{}, len(claims))
+	first := make([]Claim, 0, len(claims))
+	for _, c := range claims {
+		if _, repeated := marked[c.Prefix]; !repeated {
+			marked[c.Prefix], first = struct{}{}, append(first, c)
+		}
+	}
+	var swept []netip.Prefix
+	for prefix := range s.paths {
+		if _, ok := marked[prefix]; !ok {
+			swept = append(swept, prefix)
+		}
+	}
+	r.apply(s, swept, first)
+	return len(first) < len(claims)
+}
+
+// Patch replaces a part of a set that has no repeats. If the result would have
+// one, it changes nothing and reports false: only Replace can tell which is first.
+func (r *RIB) Patch(s *Sender, before, after []Claim) bool {
+	gone := make(map[netip.Prefix]bool, max(len(before), len(after)))
+	for _, c := range before {
+		gone[c.Prefix] = true
+	}
+	for _, c := range after {
+		if wasGone, seen := gone[c.Prefix]; !wasGone && (seen || s.paths[c.Prefix] != nil) {
+			return false
+		}
+		gone[c.Prefix] = false
+	}
+	var swept []netip.Prefix
+	for _, c := range before {
+		if gone[c.Prefix] {
+			swept = append(swept, c.Prefix)
+		}
+	}
+	r.apply(s, swept, after)
+	return true
+}
+
+// apply frees places under max_prefixes first, and gives them to those that waited longest.
+func (r *RIB) apply(s *Sender, swept []netip.Prefix, claims []Claim) {
+	for _, prefix := range swept {
+		r.remove(s, prefix, "withdrawn")
+	}
+	r.admitExcess(s.Port)
+	for _, c := range claims {
+		r.set(s, c)
+	}
+}
+
+func (s *Sender) key(prefix netip.Prefix) routing.Key {
+	return routing.Key{VRF: s.Port.VRF, Prefix: prefix}
+}
+
+func (r *RIB) touch(s *Sender, prefix netip.Prefix) { r.dirty = append(r.dirty, s.key(prefix)) }
+
+func (r *RIB) set(s *Sender, c Claim) {
+	p := s.paths[c.Prefix]
+	if p == nil {
+		key := s.key(c.Prefix)
+		p = &path{sender: s, next: r.paths[key]}
+		s.paths[c.Prefix], r.paths[key] = p, p
+	} else if p.Attributes == c.Attributes {
+		return
+	}
+	p.Attributes = c.Attributes
+	r.touch(s, c.Prefix)
+	r.judge(c.Prefix, p)
+}
+
+func (r *RIB) remove(s *Sender, prefix netip.Prefix, cause string) {
+	p, key := s.paths[prefix], s.key(prefix)
+	if p.verdict == accepted {
+		r.journal.add(s, "removed", prefix, cause)
+	}
+	r.setVerdict(prefix, p, unjudged)
+	delete(s.paths, prefix)
+	switch head := r.paths[key]; {
+	case head == p && p.next == nil:
+		delete(r.paths, key)
+	case head == p:
+		r.paths[key] = p.next
+	default:
+		for head.next != p {
+			head = head.next
+		}
+		head.next = p.next
+	}
+}

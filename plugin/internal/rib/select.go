@@ -1,0 +1,147 @@
+package rib
+
+import (
+	"cmp"
+	"iter"
+	"net/netip"
+	"slices"
+
+	"lldproute/plugin/internal/routing"
+)
+
+func (p *path) hop(prefix netip.Prefix) *Hop { return &p.sender.hops[Family(prefix.Addr())] }
+
+func (p *path) usable(prefix netip.Prefix) bool {
+	return p.verdict == accepted && p.hop(prefix).Addr.IsValid()
+}
+
+// best appends the usable paths of the lowest metric to buffer, in a stable order.
+func (r *RIB) best(key routing.Key, buffer []*path) []*path {
+	best := buffer[:0]
+	for p := r.paths[key]; p != nil; p = p.next {
+		switch {
+		case !p.usable(key.Prefix), len(best) > 0 && p.rank() > best[0].rank():
+		case len(best) > 0 && p.rank() < best[0].rank():
+			best = append(best[:0], p)
+		default:
+			best = append(best, p)
+		}
+	}
+	slices.SortFunc(best, func(a, b *path) int {
+		x, y := a.hop(key.Prefix), b.hop(key.Prefix)
+		return cmp.Or(cmp.Compare(x.Index, y.Index), x.Addr.Compare(y.Addr))
+	})
+	return best
+}
+
+// route makes one route of the best paths, or nil of none.
+func (r *RIB) route(key routing.Key, best []*path) *routing.Route {
+	if len(best) == 0 {
+		return nil
+	}
+	merged := best[0].Attributes
+	hops := make([]routing.NextHop, 0, 8)
+	for _, p := range best {
+		merged.Anycast, merged.Locator = merged.Anycast || p.Anycast, merged.Locator || p.Locator
+		// A bond's members lead to one next hop.
+		if hop := p.hop(key.Prefix).NextHop; len(hops) == 0 || hop != hops[len(hops)-1] && len(hops) < routing.MaxNextHops {
+			hops = append(hops, hop)
+		}
+	}
+	route := routing.Route{Metric: merged.Metric, Distance: r.routes.Distance, Tag: r.tag(merged)}
+	if merged.Drained {
+		route.Distance = r.routes.DrainDistance
+	}
+
+	shared := &best[0].sender.shared[Family(key.Prefix.Addr())]
+	if candidate := route; *shared != nil {
+		if candidate.NextHops = hops; candidate.Equal(*shared) {
+			return *shared
+		}
+	}
+	*shared = new(route)
+	(*shared).NextHops = slices.Clone(hops)
+	return *shared
+}
+
+// tag returns the most specific tag that is configured.
+func (r *RIB) tag(a Attributes) uint32 {
+	when := func(applies bool, tag uint32) uint32 {
+		if applies {
+			return tag
+		}
+		return 0
+	}
+	c := r.routes
+	return cmp.Or(when(a.Drained, c.DrainTag), when(a.Locator, c.LocatorTag), when(a.Anycast, c.AnycastTag), c.Tag)
+}
+
+// Flush hands the changed routes to the table, and then logs what happened.
+func (r *RIB) Flush() {
+	// In slices, so that the back end starts while the rest is being made.
+	for keys := range slices.Chunk(slices.Compact(r.dirty), 256) {
+		changes, buffer := make([]routing.Change, len(keys)), make([]*path, 0, 8)
+		for i, key := range keys {
+			changes[i] = routing.Change{Key: key, Route: r.route(key, r.best(key, buffer))}
+		}
+		r.table.Apply(changes)
+	}
+	r.dirty = nil
+	r.journal.flush()
+}
+
+// Path is one neighbour's claim and what became of it.
+type Path struct {
+	Key    routing.Key
+	Sender *Sender
+	Attributes
+	NextHop netip.Addr // invalid if there is none
+	routing.Status
+	// Route is the desired route, if the path is part of it.
+	Route *routing.Route
+}
+
+// Paths yields the paths of the prefixes that match, in no order.
+func (r *RIB) Paths(match func(netip.Prefix) bool) iter.Seq[Path] {
+	return func(yield func(Path) bool) {
+		for key := range r.paths {
+			if !match(key.Prefix) {
+				continue
+			}
+			for p := range r.PathsOf(key) {
+				if !yield(p) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// PathsOf yields the paths of one prefix.
+func (r *RIB) PathsOf(key routing.Key) iter.Seq[Path] {
+	return func(yield func(Path) bool) {
+		best := r.best(key, make([]*path, 0, 8))
+		for p := r.paths[key]; p != nil; p = p.next {
+			if !yield(r.describe(key, p, best)) {
+				return
+			}
+		}
+	}
+}
+
+func (r *RIB) describe(key routing.Key, p *path, best []*path) Path {
+	view := Path{Key: key, Sender: p.sender, Attributes: p.Attributes, NextHop: p.hop(key.Prefix).Addr}
+	var out bool
+	if view.Status, out = p.status(key.Prefix); out {
+		return view
+	}
+	switch route := r.table.Desired(key); {
+	case !slices.Contains(best, p):
+		view.Status = routing.Status{State: routing.Standby, Reason: "another neighbour has a lower metric"}
+	case route != nil && !slices.Contains(route.NextHops, p.hop(key.Prefix).NextHop):
+		view.Status = routing.Status{State: routing.Standby, Reason: "the route has its most next hops"}
+	default:
+		view.Status, view.Route = r.table.Status(key), route
+	}
+	return view
+}

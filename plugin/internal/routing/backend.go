@@ -1,0 +1,73 @@
+package routing
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"lldproute/plugin/internal/retry"
+)
+
+// ErrRestart, as the cause with which a Backend's context ends, has it leave its routes in place.
+var ErrRestart = errors.New("leaving for a restart")
+
+// Backend puts a Table's routes somewhere.
+type Backend interface {
+	// Claim fails if another instance owns the routes that this one would.
+	Claim() error
+	// Run converges on the table until ctx ends, and then removes all its routes,
+	// an earlier run's too, unless the cause is ErrRestart. It outlasts every
+	// fault until then; its error says that routes may have been left behind.
+	Run(ctx context.Context) error
+	// Status returns the state of its connection.
+	Status() retry.Status
+}
+
+// Restarting reports whether ctx ended with ErrRestart.
+func Restarting(ctx context.Context) bool { return errors.Is(context.Cause(ctx), ErrRestart) }
+
+// StopTimeout is how long a back end may take to remove its routes.
+const StopTimeout = 10 * time.Second
+
+// Retries spaces out the attempts at routes that failed. It is not safe for concurrent use.
+type Retries struct {
+	keys  map[Key]struct{}
+	delay time.Duration
+	last  time.Time
+	due   <-chan time.Time
+}
+
+const (
+	firstRetry = 50 * time.Millisecond
+	lastRetry  = 5 * time.Second
+)
+
+// Add notes a route that failed.
+func (r *Retries) Add(key Key) {
+	if r.keys == nil {
+		r.keys = map[Key]struct{}{}
+	}
+	r.keys[key] = struct{}{}
+	if r.due != nil {
+		return
+	}
+	if time.Since(r.last) > time.Second {
+		r.delay = 0 // a new trouble, not the last attempt's echo
+	}
+	r.delay = min(max(firstRetry, 2*r.delay), lastRetry)
+	r.due = time.After(r.delay)
+}
+
+// Remove notes a route that needs no further attempt.
+func (r *Retries) Remove(key Key) { delete(r.keys, key) }
+
+// Due receives when it is time to call Resend.
+func (r *Retries) Due() <-chan time.Time { return r.due }
+
+// Resend queues the failed routes again.
+func (r *Retries) Resend(table *Table) {
+	for key := range r.keys {
+		table.ResendKey(key)
+	}
+	r.keys, r.due, r.last = nil, nil, time.Now()
+}

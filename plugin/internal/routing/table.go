@@ -1,0 +1,211 @@
+package routing
+
+import (
+	"sync"
+	"unique"
+)
+
+// Change is a route to add or replace, or with a nil Route one to remove.
+type Change struct {
+	Key   Key
+	Route *Route
+}
+
+// Table is the desired routes, what of them a back end has yet to see, and what
+// it reported. Many changes to a key merge into one, so a stalled back end
+// costs memory in proportion to the table and not to time.
+type Table struct {
+	mu      sync.Mutex
+	entries map[Key]entry
+	queue   []Key
+	wake    chan struct{}
+	// reasons are kept apart since few routes have one.
+	reasons map[Key]unique.Handle[string]
+	// outage says why the back end cannot take routes now.
+	outage string
+
+	sinceCompaction int // calls of Apply
+}
+
+type entry struct {
+	route  *Route // nil while its removal is queued
+	state  State
+	queued bool
+	// taken is whether the back end may hold a route for the key.
+	taken bool
+}
+
+// NewTable returns an empty table.
+func NewTable() *Table {
+	return &Table{entries: map[Key]entry{}, reasons: map[Key]unique.Handle[string]{}, wake: make(chan struct{}, 1)}
+}
+
+// Apply sets desired routes, and wakes the back end if any differs.
+func (t *Table) Apply(changes []Change) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, c := range changes {
+		if e := t.entries[c.Key]; !e.route.Equal(c.Route) {
+			e.route, e.state = c.Route, Pending
+			delete(t.reasons, c.Key)
+			t.enqueue(c.Key, e)
+		}
+	}
+	t.compact()
+}
+
+// Disown has the back end remove these routes unless they are desired. It is for what an earlier run left.
+func (t *Table) Disown(keys []Key) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, key := range keys {
+		e := t.entries[key]
+		e.taken = true
+		t.enqueue(key, e)
+	}
+}
+
+func (t *Table) enqueue(key Key, e entry) {
+	if !e.queued {
+		e.queued = true
+		t.queue = append(t.queue, key)
+	}
+	t.entries[key] = e
+	select {
+	case t.wake <- struct{}{}:
+	default:
+	}
+}
+
+// compact forgets the routes that came and went while the back end was away.
+func (t *Table) compact() {
+	const slack = 1 << 16
+	if t.sinceCompaction++; len(t.queue) < slack || t.sinceCompaction < 64 {
+		return
+	}
+	t.sinceCompaction = 0
+	kept := t.queue[:0]
+	for _, key := range t.queue {
+		if e := t.entries[key]; e.route == nil && !e.taken {
+			delete(t.entries, key)
+		} else {
+			kept = append(kept, key)
+		}
+	}
+	t.queue = kept
+}
+
+// Wake receives when there may be changes to Take.
+func (t *Table) Wake() <-chan struct{} { return t.wake }
+
+// Take fills the buffer, up to its capacity, with the oldest changes.
+func (t *Table) Take(buffer []Change) []Change {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	changes := buffer[:0]
+	for len(t.queue) > 0 && len(changes) < cap(changes) {
+		key := t.queue[0]
+		t.queue = t.queue[1:]
+		e := t.entries[key]
+		if e.route != nil || e.taken {
+			changes = append(changes, Change{Key: key, Route: e.route})
+		}
+		if e.route == nil {
+			delete(t.entries, key)
+		} else {
+			t.entries[key] = entry{route: e.route, state: e.state, taken: true}
+		}
+	}
+	if len(t.queue) == 0 {
+		t.queue = nil
+	}
+	return changes
+}
+
+// Resend queues again the desired routes that match.
+func (t *Table) Resend(match func(Key, *Route) bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for key, e := range t.entries {
+		if e.route != nil && match(key, e.route) {
+			t.enqueue(key, e)
+		}
+	}
+}
+
+// ResendKey queues again one route, if it is desired.
+func (t *Table) ResendKey(key Key) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if e := t.entries[key]; e.route != nil {
+		t.enqueue(key, e)
+	}
+}
+
+// Desired returns the route for a key, or nil.
+func (t *Table) Desired(key Key) *Route {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.entries[key].route
+}
+
+// Report records what became of a route. It reports false if that is no longer
+// desired as the back end took it.
+func (t *Table) Report(key Key, status Status) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	e := t.entries[key]
+	if e.route == nil || e.queued {
+		return false
+	}
+	e.state = status.State
+	t.entries[key] = e
+	if status.Reason == "" {
+		delete(t.reasons, key)
+	} else {
+		t.reasons[key] = unique.Make(status.Reason)
+	}
+	return true
+}
+
+// SetOutage says why the back end cannot take routes, or with "" that it can
+// again. An outage voids all that the back end reported.
+func (t *Table) SetOutage(reason string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if reason != "" && t.outage == "" {
+		clear(t.reasons)
+		for key, e := range t.entries {
+			e.state = Pending
+			t.entries[key] = e
+		}
+	}
+	t.outage = reason
+}
+
+// Status returns what is known of a desired route.
+func (t *Table) Status(key Key) Status {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	e := t.entries[key]
+	if reason, ok := t.reasons[key]; ok {
+		return Status{State: e.state, Reason: reason.Value()}
+	}
+	switch {
+	case e.state != Pending:
+		return Status{State: e.state}
+	case t.outage != "":
+		return Status{Reason: t.outage}
+	case e.queued:
+		return Status{Reason: "waiting for the back end to take it"}
+	default:
+		return Status{Reason: "sent and not confirmed; FRR 8.4 stays silent when another protocol's route is better"}
+	}
+}
+
+// Backlog returns how many changes wait for the back end.
+func (t *Table) Backlog() int {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return len(t.queue)
+}

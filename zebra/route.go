@@ -1,0 +1,120 @@
+package zebra
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"time"
+)
+
+const (
+	familyIPv4 = 2
+	familyIPv6 = 10
+
+	afiIPv4     = 1
+	afiIPv6     = 2
+	safiUnicast = 1
+
+	hasNextHops = 0x01
+	hasDistance = 0x02
+	hasMetric   = 0x04
+	hasTag      = 0x08
+
+	nextHopIPv4Interface = 3
+	nextHopIPv6Interface = 5
+)
+
+// Route is a unicast route.
+type Route struct {
+	VRF    VRF
+	Prefix netip.Prefix
+	// NextHops are at most 64, the most that any build of FRR is sure to take.
+	NextHops []NextHop
+	Distance uint8
+	Metric   uint32
+	Tag      uint32 // 0 for none
+}
+
+// NextHop is a gateway on an interface. An IPv4 route may have an IPv6 link-local one.
+type NextHop struct {
+	Gateway   netip.Addr
+	Interface int
+	// OnLink marks a gateway outside the interface's subnets.
+	OnLink bool
+}
+
+// AddRoute adds the route, or replaces the client's route for that prefix whole.
+func (c *Client) AddRoute(r Route) {
+	contents := uint32(hasNextHops | hasDistance | hasMetric)
+	if r.Tag != 0 {
+		contents |= hasTag
+	}
+	b := c.appendRouteHead(make([]byte, 0, 128), contents, r.Prefix)
+	b = binary.BigEndian.AppendUint16(b, uint16(len(r.NextHops)))
+	for _, hop := range r.NextHops {
+		kind := byte(nextHopIPv6Interface)
+		if hop.Gateway.Is4() {
+			kind = nextHopIPv4Interface
+		}
+		b = append(binary.BigEndian.AppendUint32(b, uint32(r.VRF)), kind, boolOctet(hop.OnLink))
+		b = binary.BigEndian.AppendUint32(append(b, hop.Gateway.AsSlice()...), uint32(hop.Interface))
+	}
+	b = binary.BigEndian.AppendUint32(append(b, r.Distance), r.Metric)
+	if r.Tag != 0 {
+		b = binary.BigEndian.AppendUint32(b, r.Tag)
+	}
+	c.queue(r.VRF, routeAdd+c.dialect.shift, b)
+}
+
+// DeleteRoute removes the client's route for a prefix.
+func (c *Client) DeleteRoute(vrf VRF, prefix netip.Prefix) {
+	c.queue(vrf, routeDelete+c.dialect.shift, c.appendRouteHead(make([]byte, 0, 32), 0, prefix))
+}
+
+func (c *Client) appendRouteHead(b []byte, contents uint32, prefix netip.Prefix) []byte {
+	b = append(b, c.routeType, 0, 0, 0, 0, 0, 0) // instance and flags are 0
+	b = append(binary.BigEndian.AppendUint32(b, contents), safiUnicast, familyOf(prefix.Addr()), byte(prefix.Bits()))
+	return append(b, prefix.Addr().AsSlice()[:(prefix.Bits()+7)/8]...)
+}
+
+func familyOf(addr netip.Addr) byte {
+	if addr.Is4() {
+		return familyIPv4
+	}
+	return familyIPv6
+}
+
+// The purposes of a CLIENT_CAPABILITIES message.
+const (
+	restartEnable = iota + 1
+	restartComplete
+	restartPending
+	restartDisable
+)
+
+// EnableGracefulRestart has the client's routes in a VRF outlive its connection.
+// Some releases remove them after the stale time, and some never do.
+func (c *Client) EnableGracefulRestart(vrf VRF, stale time.Duration) {
+	c.restart(restartEnable, uint32(stale.Seconds()), uint32(vrf))
+	c.restart(restartPending, afiIPv4, safiUnicast, uint32(vrf))
+	c.restart(restartPending, afiIPv6, safiUnicast, uint32(vrf))
+}
+
+// SweepStaleRoutes removes the routes in a VRF that were last added before the
+// second in which the previous connection ended.
+func (c *Client) SweepStaleRoutes(vrf VRF) {
+	c.restart(restartComplete, afiIPv4, safiUnicast, uint32(vrf))
+	c.restart(restartComplete, afiIPv6, safiUnicast, uint32(vrf))
+}
+
+// DisableGracefulRestart undoes EnableGracefulRestart, an earlier connection's
+// too. zebra may drop what it has not read when a client hangs up, so pass a
+// Barrier before Close.
+func (c *Client) DisableGracefulRestart(vrf VRF) { c.restart(restartDisable, uint32(vrf)) }
+
+func (c *Client) restart(fields ...uint32) {
+	var b []byte
+	for _, field := range fields {
+		b = binary.BigEndian.AppendUint32(b, field)
+	}
+	c.queue(0, c.dialect.errorCommand+clientCapabilities, b)
+}
