@@ -2,6 +2,7 @@ package zebra
 
 import (
 	"encoding/binary"
+	"math"
 	"net/netip"
 	"time"
 )
@@ -21,6 +22,7 @@ const (
 
 	nextHopIPv4Interface = 3
 	nextHopIPv6Interface = 5
+	nextHopHasWeight     = 0x04
 )
 
 // Route is a unicast route.
@@ -40,6 +42,24 @@ type NextHop struct {
 	Interface int
 	// OnLink marks a gateway outside the interface's subnets.
 	OnLink bool
+	// Flaps is how often the interface has lost its carrier.
+	Flaps uint32
+}
+
+// weight returns the weight to give every next hop of a route, or 0 for none.
+//
+// The kernel takes a dead member out of a next-hop group. FRR 8.4 does not put it
+// back, and reuses that group for the same set when the port returns. Equal
+// weights that change with each flap forward alike, but make a new group.
+func (d dialect) weight(hops []NextHop) uint32 {
+	if !d.staleGroups || len(hops) < 2 {
+		return 0
+	}
+	var flaps uint32
+	for _, hop := range hops {
+		flaps += hop.Flaps
+	}
+	return 1 + flaps%math.MaxUint8
 }
 
 // AddRoute adds the route, or replaces the client's route for that prefix whole.
@@ -50,13 +70,20 @@ func (c *Client) AddRoute(r Route) {
 	}
 	b := c.appendRouteHead(make([]byte, 0, 128), contents, r.Prefix)
 	b = binary.BigEndian.AppendUint16(b, uint16(len(r.NextHops)))
+	weight := c.dialect.weight(r.NextHops)
 	for _, hop := range r.NextHops {
-		kind := byte(nextHopIPv6Interface)
+		kind, flags := byte(nextHopIPv6Interface), boolOctet(hop.OnLink)
 		if hop.Gateway.Is4() {
 			kind = nextHopIPv4Interface
 		}
-		b = append(binary.BigEndian.AppendUint32(b, uint32(r.VRF)), kind, boolOctet(hop.OnLink))
+		if weight != 0 {
+			flags |= nextHopHasWeight
+		}
+		b = append(binary.BigEndian.AppendUint32(b, uint32(r.VRF)), kind, flags)
 		b = binary.BigEndian.AppendUint32(append(b, hop.Gateway.AsSlice()...), uint32(hop.Interface))
+		if weight != 0 {
+			b = binary.BigEndian.AppendUint32(b, weight)
+		}
 	}
 	b = binary.BigEndian.AppendUint32(append(b, r.Distance), r.Metric)
 	if r.Tag != 0 {

@@ -113,7 +113,9 @@ func (p *port) resolve(n *neighbor, anew bool) {
 		case !choice.Addr.IsValid():
 			hops[family].Reason = facts.Reason(ipv4)
 		default:
-			hops[family].NextHop = routing.NextHop{Addr: choice.Addr, Index: p.routed.Index, Interface: p.routed.Name, OnLink: choice.OnLink}
+			hops[family].NextHop = routing.NextHop{
+				Addr: choice.Addr, OnLink: choice.OnLink, Index: p.routed.Index, Interface: p.routed.Name, Flaps: p.routed.CarrierLosses,
+			}
 		}
 		if needs[family] && n.nextRound == nil && (!choice.Settled() || n.solicitations == 0) {
 			candidates, allNodes = facts.Candidates()

@@ -36,6 +36,8 @@ type NextHop struct {
 	Interface string
 	// OnLink marks a gateway outside the interface's subnets.
 	OnLink bool
+	// Flaps is how often the interface has lost its carrier. A route from before a flap is another route.
+	Flaps uint32
 }
 
 // MaxNextHops is the widest ECMP route: what every build of FRR takes.

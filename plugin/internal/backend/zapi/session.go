@@ -152,7 +152,7 @@ func (s *session) queue(change routing.Change) {
 	}
 	hops := make([]zebra.NextHop, 0, 8)
 	for _, hop := range r.NextHops {
-		hops = append(hops, zebra.NextHop{Gateway: hop.Addr, Interface: hop.Index, OnLink: hop.OnLink})
+		hops = append(hops, zebra.NextHop{Gateway: hop.Addr, Interface: hop.Index, OnLink: hop.OnLink, Flaps: hop.Flaps})
 	}
 	s.client.AddRoute(zebra.Route{VRF: vrf, Prefix: change.Key.Prefix, NextHops: hops, Distance: r.Distance, Metric: r.Metric, Tag: r.Tag})
 }
