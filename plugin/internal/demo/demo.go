@@ -45,7 +45,7 @@ func Run(ctx context.Context, out io.Writer, keep bool) (err error) {
 		if err = ctx.Err(); err == nil {
 			err = step(ctx)
 		}
-		if errors.Is(err, context.Canceled) {
+		if ctx.Err() != nil { // any error is then its doing
 			d.heading("Interrupted: removing the lab")
 			return nil
 		}
@@ -138,8 +138,8 @@ func (d *demo) failOver(ctx context.Context) error {
 	if err := d.vtysh("spine", d.spineFRR, "show ip route "+anycast); err != nil {
 		return err
 	}
-	d.heading(fmt.Sprintf("Failover to host2 took %d ms, BGP included: %d of %d pings were lost",
-		result.LongestGap.Milliseconds(), result.Lost, result.Sent))
+	d.heading(fmt.Sprintf("Failover to host2 took %d ms, BGP included, and cost %d pings",
+		result.LongestGap.Milliseconds(), result.Lost))
 	return nil
 }
 
