@@ -9,13 +9,17 @@ import (
 // Prefix is a [[prefix]] table.
 type Prefix struct {
 	ext.HostPrefix
+	Check *Check // nil if it is announced whatever happens
 }
 
 // Source is a [[source]] table.
 type Source struct {
 	// Interface selects the interfaces whose addresses are announced.
 	Interface Globs
-	Allow     PrefixList
+	// Table, if not 0, selects kernel routes instead, and Protocol, if set, narrows them.
+	Table    uint32
+	Protocol *uint8
+	Allow    PrefixList
 	ext.Attributes
 }
 
@@ -25,6 +29,7 @@ func (c *Config) readAnnouncements(root *table) {
 		var p Prefix
 		p.Prefix = need(t, "prefix", `"10.64.0.1/32"`, fromText(ParseAnnounced))
 		p.Attributes = readAttributes(t)
+		t.optional("check", func(t *table) { p.Check = readCheck(t) })
 		if p.Locator && p.Prefix.Addr().Is4() {
 			t.fail("locator", "%s is IPv4, and an SRv6 locator is IPv6; remove the key", p.Prefix)
 		}
@@ -47,9 +52,19 @@ func readAttributes(t *table) ext.Attributes {
 }
 
 func (c *Config) readSource(t *table) {
-	c.Sources = append(c.Sources, Source{
-		Interface:  need(t, "interface", `"lo"`, globs),
+	const mainTable = 254
+	s := Source{
+		Interface:  get(t, "interface", nil, globs),
+		Protocol:   get(t, "protocol", nil, pointerTo(routeProtocol)),
+		Table:      get(t, "table", 0, routeTable),
 		Allow:      get(t, "allow", anyPrefix, prefixList),
 		Attributes: readAttributes(t),
-	})
+	}
+	if t.has("interface") == (t.has("protocol") || t.has("table")) {
+		t.fail("", `needs either interface = "lo", or protocol or table; use one [[source]] for each`)
+	}
+	if s.Protocol != nil && s.Table == 0 {
+		s.Table = mainTable
+	}
+	c.Sources = append(c.Sources, s)
 }

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/BurntSushi/toml"
 
@@ -25,6 +26,7 @@ type Config struct {
 	Socket      string
 	SocketGroup string
 	StateDir    string
+	HoldGrace   time.Duration
 	Log         Log
 	LLDP        LLDP
 	FRR         FRR
@@ -33,6 +35,7 @@ type Config struct {
 	Ports       []Port
 	Prefixes    []Prefix
 	Sources     []Source
+	Gateway     Gateway
 }
 
 // Log is the [log] table.
@@ -101,6 +104,7 @@ func (c *Config) read(root *table) {
 	c.Socket = get(root, "socket", DefaultSocket, socketPath)
 	c.SocketGroup = get(root, "socket_group", "", text)
 	c.StateDir = get(root, "state_dir", "/var/lib/lldproute", text)
+	c.HoldGrace = get(root, "hold_grace", 10*time.Second, duration(time.Second, time.Hour))
 	root.table("log", func(t *table) {
 		c.Log.Level = get(t, "level", slog.LevelInfo, oneOf(map[string]slog.Level{
 			"debug": slog.LevelDebug, "info": slog.LevelInfo, "warn": slog.LevelWarn, "error": slog.LevelError,
@@ -113,6 +117,7 @@ func (c *Config) read(root *table) {
 	root.table("subtypes", c.readSubtypes)
 	root.tables("port", c.readPort)
 	c.readAnnouncements(root)
+	root.table("gateway", c.readGateway)
 }
 
 func (c *Config) readSubtypes(t *table) {

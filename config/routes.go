@@ -2,6 +2,7 @@ package config
 
 import (
 	"math"
+	"net/netip"
 
 	"lldproute/zebra"
 )
@@ -11,13 +12,15 @@ type Backend string
 
 // The back ends.
 const (
-	BackendZebra Backend = "zebra"
+	BackendZebra  Backend = "zebra"
+	BackendKernel Backend = "kernel"
 )
 
 // Routes is the [routes] table. A tag of 0 is none.
 type Routes struct {
 	Backend       Backend
 	Type          zebra.RouteType
+	Protocol      uint8
 	Distance      uint8
 	DrainDistance uint8
 	Tag           uint32
@@ -33,7 +36,9 @@ var (
 )
 
 func (r *Routes) read(t *table) {
-	r.Backend = get(t, "backend", BackendZebra, word(BackendZebra))
+	r.Backend = get(t, "backend", BackendZebra, word(BackendZebra, BackendKernel))
+	// The numbers up to 16 are the kernel's own and those of ip, DHCP and router advertisements.
+	r.Protocol = get(t, "protocol", 204, integer[uint8](17, math.MaxUint8))
 	r.Type = get(t, "type", "openfabric", word(zebra.RouteTypes()...))
 	r.Distance = get(t, "distance", 15, distance)
 	r.DrainDistance = get(t, "drain_distance", 250, distance)
@@ -41,4 +46,30 @@ func (r *Routes) read(t *table) {
 	r.AnycastTag = get(t, "anycast_tag", 0, tag)
 	r.LocatorTag = get(t, "locator_tag", 0, tag)
 	r.DrainTag = get(t, "drain_tag", 0, tag)
+}
+
+// Gateway is the [gateway] table.
+type Gateway struct {
+	// Names and Addresses, if either is set, limit which neighbours are taken as gateways.
+	Names     Globs
+	Addresses PrefixList
+	// Source holds at most one address of each family.
+	Source []netip.Addr
+	// RequireRoute, if set, are the routes of which this router needs one to offer itself.
+	RequireRoute []netip.Prefix
+}
+
+func (c *Config) readGateway(t *table) {
+	c.Gateway = Gateway{
+		Names:        get(t, "names", nil, globs),
+		Addresses:    get(t, "addresses", nil, prefixList),
+		Source:       get(t, "source", nil, listOf(address)),
+		RequireRoute: get(t, "require_route", nil, listOf(fromText(ParsePrefix))),
+	}
+	switch source := c.Gateway.Source; {
+	case len(source) > 2 || len(source) == 2 && source[0].Is4() == source[1].Is4():
+		t.fail("source", "takes one IPv4 and one IPv6 address; remove the others")
+	case len(source) > 0 && c.Routes.Backend != BackendKernel:
+		t.fail("source", `needs [routes] backend = "kernel"; in FRR, use a route-map with "set src" instead`)
+	}
 }

@@ -3,12 +3,17 @@ package apiv1
 
 import (
 	"context"
+	"crypto/rand"
+	"fmt"
 	"net"
+	"os"
 	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/status"
 )
 
 //go:generate go -C ../../.. run ./plugin/internal/protogen plugin/api/v1/lldproute.proto
@@ -42,3 +47,26 @@ func NewClient(socket string) (*Client, error) {
 
 // Close ends the connection.
 func (c *Client) Close() error { return c.conn.Close() }
+
+// KeepHolding announces prefixes until ctx ends or the process dies, across
+// restarts of the daemon. It calls held, which may be nil, once they are first
+// accepted. It returns nil when ctx ends.
+func (c *Client) KeepHolding(ctx context.Context, prefixes []*Prefix, held func()) error {
+	request := &HoldRequest{Id: fmt.Sprintf("%d-%s", os.Getpid(), rand.Text()[:8]), Prefixes: prefixes}
+	for accepted := false; ; {
+		stream, err := c.Hold(ctx, request, grpc.WaitForReady(accepted))
+		for err == nil {
+			if _, err = stream.Recv(); err == nil && !accepted {
+				if accepted = true; held != nil {
+					held()
+				}
+			}
+		}
+		if ctx.Err() != nil {
+			return nil
+		}
+		if !accepted || status.Code(err) != codes.Unavailable {
+			return err
+		}
+	}
+}

@@ -25,6 +25,778 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type Drain int32
+
+const (
+	// Not drained.
+	Drain_DRAIN_UNSPECIFIED Drain = 0
+	// Every metric is at its highest.
+	Drain_DRAIN_METRIC Drain = 1
+	// Nothing is announced.
+	Drain_DRAIN_WITHDRAW Drain = 2
+)
+
+// Enum value maps for Drain.
+var (
+	Drain_name = map[int32]string{
+		0: "DRAIN_UNSPECIFIED",
+		1: "DRAIN_METRIC",
+		2: "DRAIN_WITHDRAW",
+	}
+	Drain_value = map[string]int32{
+		"DRAIN_UNSPECIFIED": 0,
+		"DRAIN_METRIC":      1,
+		"DRAIN_WITHDRAW":    2,
+	}
+)
+
+func (x Drain) Enum() *Drain {
+	p := new(Drain)
+	*p = x
+	return p
+}
+
+func (x Drain) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Drain) Descriptor() protoreflect.EnumDescriptor {
+	return file_plugin_api_v1_lldproute_proto_enumTypes[0].Descriptor()
+}
+
+func (Drain) Type() protoreflect.EnumType {
+	return &file_plugin_api_v1_lldproute_proto_enumTypes[0]
+}
+
+func (x Drain) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Drain.Descriptor instead.
+func (Drain) EnumDescriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{0}
+}
+
+// A prefix to announce.
+type Prefix struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A bare address is a host route.
+	Prefix string `protobuf:"bytes,1,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	// Up to 255, which means drained. The lowest wins.
+	Metric  uint32 `protobuf:"varint,2,opt,name=metric,proto3" json:"metric,omitempty"`
+	Anycast bool   `protobuf:"varint,3,opt,name=anycast,proto3" json:"anycast,omitempty"`
+	// An SRv6 locator.
+	Locator bool `protobuf:"varint,4,opt,name=locator,proto3" json:"locator,omitempty"`
+	// Up to 255.
+	Algorithm     uint32 `protobuf:"varint,5,opt,name=algorithm,proto3" json:"algorithm,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Prefix) Reset() {
+	*x = Prefix{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Prefix) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Prefix) ProtoMessage() {}
+
+func (x *Prefix) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Prefix.ProtoReflect.Descriptor instead.
+func (*Prefix) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *Prefix) GetPrefix() string {
+	if x != nil {
+		return x.Prefix
+	}
+	return ""
+}
+
+func (x *Prefix) GetMetric() uint32 {
+	if x != nil {
+		return x.Metric
+	}
+	return 0
+}
+
+func (x *Prefix) GetAnycast() bool {
+	if x != nil {
+		return x.Anycast
+	}
+	return false
+}
+
+func (x *Prefix) GetLocator() bool {
+	if x != nil {
+		return x.Locator
+	}
+	return false
+}
+
+func (x *Prefix) GetAlgorithm() uint32 {
+	if x != nil {
+		return x.Algorithm
+	}
+	return 0
+}
+
+type AnnounceRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Up to 128 letters, digits and ._:/@- of the client's choice. Empty means "api".
+	Owner         string    `protobuf:"bytes,1,opt,name=owner,proto3" json:"owner,omitempty"`
+	Prefixes      []*Prefix `protobuf:"bytes,2,rep,name=prefixes,proto3" json:"prefixes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AnnounceRequest) Reset() {
+	*x = AnnounceRequest{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AnnounceRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AnnounceRequest) ProtoMessage() {}
+
+func (x *AnnounceRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AnnounceRequest.ProtoReflect.Descriptor instead.
+func (*AnnounceRequest) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *AnnounceRequest) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
+}
+
+func (x *AnnounceRequest) GetPrefixes() []*Prefix {
+	if x != nil {
+		return x.Prefixes
+	}
+	return nil
+}
+
+type AnnounceResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AnnounceResponse) Reset() {
+	*x = AnnounceResponse{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AnnounceResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AnnounceResponse) ProtoMessage() {}
+
+func (x *AnnounceResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AnnounceResponse.ProtoReflect.Descriptor instead.
+func (*AnnounceResponse) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{2}
+}
+
+type WithdrawRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Owner         string                 `protobuf:"bytes,1,opt,name=owner,proto3" json:"owner,omitempty"`
+	Prefixes      []string               `protobuf:"bytes,2,rep,name=prefixes,proto3" json:"prefixes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WithdrawRequest) Reset() {
+	*x = WithdrawRequest{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WithdrawRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WithdrawRequest) ProtoMessage() {}
+
+func (x *WithdrawRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WithdrawRequest.ProtoReflect.Descriptor instead.
+func (*WithdrawRequest) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *WithdrawRequest) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
+}
+
+func (x *WithdrawRequest) GetPrefixes() []string {
+	if x != nil {
+		return x.Prefixes
+	}
+	return nil
+}
+
+type WithdrawResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Those that stay announced because others want them too.
+	StillWanted []string `protobuf:"bytes,1,rep,name=still_wanted,json=stillWanted,proto3" json:"still_wanted,omitempty"`
+	// Those that nobody wanted.
+	NotAnnounced  []string `protobuf:"bytes,2,rep,name=not_announced,json=notAnnounced,proto3" json:"not_announced,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WithdrawResponse) Reset() {
+	*x = WithdrawResponse{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WithdrawResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WithdrawResponse) ProtoMessage() {}
+
+func (x *WithdrawResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WithdrawResponse.ProtoReflect.Descriptor instead.
+func (*WithdrawResponse) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *WithdrawResponse) GetStillWanted() []string {
+	if x != nil {
+		return x.StillWanted
+	}
+	return nil
+}
+
+func (x *WithdrawResponse) GetNotAnnounced() []string {
+	if x != nil {
+		return x.NotAnnounced
+	}
+	return nil
+}
+
+type ReplaceRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Owner         string                 `protobuf:"bytes,1,opt,name=owner,proto3" json:"owner,omitempty"`
+	Prefixes      []*Prefix              `protobuf:"bytes,2,rep,name=prefixes,proto3" json:"prefixes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReplaceRequest) Reset() {
+	*x = ReplaceRequest{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReplaceRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReplaceRequest) ProtoMessage() {}
+
+func (x *ReplaceRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReplaceRequest.ProtoReflect.Descriptor instead.
+func (*ReplaceRequest) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *ReplaceRequest) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
+}
+
+func (x *ReplaceRequest) GetPrefixes() []*Prefix {
+	if x != nil {
+		return x.Prefixes
+	}
+	return nil
+}
+
+type ReplaceResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReplaceResponse) Reset() {
+	*x = ReplaceResponse{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReplaceResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReplaceResponse) ProtoMessage() {}
+
+func (x *ReplaceResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReplaceResponse.ProtoReflect.Descriptor instead.
+func (*ReplaceResponse) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{6}
+}
+
+type HoldRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Unique to the client, and spelled like an owner. A second call with it ends the first with ABORTED.
+	Id            string    `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Prefixes      []*Prefix `protobuf:"bytes,2,rep,name=prefixes,proto3" json:"prefixes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HoldRequest) Reset() {
+	*x = HoldRequest{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HoldRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HoldRequest) ProtoMessage() {}
+
+func (x *HoldRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HoldRequest.ProtoReflect.Descriptor instead.
+func (*HoldRequest) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *HoldRequest) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *HoldRequest) GetPrefixes() []*Prefix {
+	if x != nil {
+		return x.Prefixes
+	}
+	return nil
+}
+
+type HoldResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HoldResponse) Reset() {
+	*x = HoldResponse{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HoldResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HoldResponse) ProtoMessage() {}
+
+func (x *HoldResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HoldResponse.ProtoReflect.Descriptor instead.
+func (*HoldResponse) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{8}
+}
+
+type SetDrainRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Drain         Drain                  `protobuf:"varint,1,opt,name=drain,proto3,enum=lldproute.v1.Drain" json:"drain,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetDrainRequest) Reset() {
+	*x = SetDrainRequest{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetDrainRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetDrainRequest) ProtoMessage() {}
+
+func (x *SetDrainRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetDrainRequest.ProtoReflect.Descriptor instead.
+func (*SetDrainRequest) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *SetDrainRequest) GetDrain() Drain {
+	if x != nil {
+		return x.Drain
+	}
+	return Drain_DRAIN_UNSPECIFIED
+}
+
+type SetDrainResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetDrainResponse) Reset() {
+	*x = SetDrainResponse{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetDrainResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetDrainResponse) ProtoMessage() {}
+
+func (x *SetDrainResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetDrainResponse.ProtoReflect.Descriptor instead.
+func (*SetDrainResponse) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{10}
+}
+
+type WatchRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchRequest) Reset() {
+	*x = WatchRequest{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchRequest) ProtoMessage() {}
+
+func (x *WatchRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
+func (*WatchRequest) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{11}
+}
+
+// The first response is empty if nothing exists yet.
+type WatchResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Events        []*Event               `protobuf:"bytes,1,rep,name=events,proto3" json:"events,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchResponse) Reset() {
+	*x = WatchResponse{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchResponse) ProtoMessage() {}
+
+func (x *WatchResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
+func (*WatchResponse) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *WatchResponse) GetEvents() []*Event {
+	if x != nil {
+		return x.Events
+	}
+	return nil
+}
+
+type Event struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// RFC 3339.
+	Time string `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
+	// announcement, route or neighbor.
+	Kind string `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
+	// present (when the watch began), changed or removed.
+	Action string `protobuf:"bytes,3,opt,name=action,proto3" json:"action,omitempty"`
+	// Of an announcement or a route.
+	Prefix       string        `protobuf:"bytes,4,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	Announcement *Announcement `protobuf:"bytes,5,opt,name=announcement,proto3" json:"announcement,omitempty"`
+	// All paths to the prefix in one VRF.
+	Routes   []*Route  `protobuf:"bytes,6,rep,name=routes,proto3" json:"routes,omitempty"`
+	Neighbor *Neighbor `protobuf:"bytes,7,opt,name=neighbor,proto3" json:"neighbor,omitempty"`
+	// Of a route.
+	Vrf           string `protobuf:"bytes,8,opt,name=vrf,proto3" json:"vrf,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Event) Reset() {
+	*x = Event{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Event) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Event) ProtoMessage() {}
+
+func (x *Event) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Event.ProtoReflect.Descriptor instead.
+func (*Event) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Event) GetTime() string {
+	if x != nil {
+		return x.Time
+	}
+	return ""
+}
+
+func (x *Event) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *Event) GetAction() string {
+	if x != nil {
+		return x.Action
+	}
+	return ""
+}
+
+func (x *Event) GetPrefix() string {
+	if x != nil {
+		return x.Prefix
+	}
+	return ""
+}
+
+func (x *Event) GetAnnouncement() *Announcement {
+	if x != nil {
+		return x.Announcement
+	}
+	return nil
+}
+
+func (x *Event) GetRoutes() []*Route {
+	if x != nil {
+		return x.Routes
+	}
+	return nil
+}
+
+func (x *Event) GetNeighbor() *Neighbor {
+	if x != nil {
+		return x.Neighbor
+	}
+	return nil
+}
+
+func (x *Event) GetVrf() string {
+	if x != nil {
+		return x.Vrf
+	}
+	return ""
+}
+
 type GetStatusRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -33,7 +805,7 @@ type GetStatusRequest struct {
 
 func (x *GetStatusRequest) Reset() {
 	*x = GetStatusRequest{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[0]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -45,7 +817,7 @@ func (x *GetStatusRequest) String() string {
 func (*GetStatusRequest) ProtoMessage() {}
 
 func (x *GetStatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[0]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -58,7 +830,7 @@ func (x *GetStatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetStatusRequest.ProtoReflect.Descriptor instead.
 func (*GetStatusRequest) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{0}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{14}
 }
 
 type GetStatusResponse struct {
@@ -67,13 +839,14 @@ type GetStatusResponse struct {
 	ChassisId     string                 `protobuf:"bytes,2,opt,name=chassis_id,json=chassisId,proto3" json:"chassis_id,omitempty"`
 	Outputs       []*Output              `protobuf:"bytes,3,rep,name=outputs,proto3" json:"outputs,omitempty"`
 	Ports         []*Port                `protobuf:"bytes,4,rep,name=ports,proto3" json:"ports,omitempty"`
+	Drain         Drain                  `protobuf:"varint,5,opt,name=drain,proto3,enum=lldproute.v1.Drain" json:"drain,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetStatusResponse) Reset() {
 	*x = GetStatusResponse{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[1]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -85,7 +858,7 @@ func (x *GetStatusResponse) String() string {
 func (*GetStatusResponse) ProtoMessage() {}
 
 func (x *GetStatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[1]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -98,7 +871,7 @@ func (x *GetStatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetStatusResponse.ProtoReflect.Descriptor instead.
 func (*GetStatusResponse) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{1}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *GetStatusResponse) GetVersion() string {
@@ -129,6 +902,13 @@ func (x *GetStatusResponse) GetPorts() []*Port {
 	return nil
 }
 
+func (x *GetStatusResponse) GetDrain() Drain {
+	if x != nil {
+		return x.Drain
+	}
+	return Drain_DRAIN_UNSPECIFIED
+}
+
 // A connection that the daemon keeps, such as the one to zebra.
 type Output struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
@@ -143,7 +923,7 @@ type Output struct {
 
 func (x *Output) Reset() {
 	*x = Output{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[2]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -155,7 +935,7 @@ func (x *Output) String() string {
 func (*Output) ProtoMessage() {}
 
 func (x *Output) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[2]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -168,7 +948,7 @@ func (x *Output) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Output.ProtoReflect.Descriptor instead.
 func (*Output) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{2}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Output) GetName() string {
@@ -221,7 +1001,7 @@ type Port struct {
 
 func (x *Port) Reset() {
 	*x = Port{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[3]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -233,7 +1013,7 @@ func (x *Port) String() string {
 func (*Port) ProtoMessage() {}
 
 func (x *Port) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[3]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -246,7 +1026,7 @@ func (x *Port) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Port.ProtoReflect.Descriptor instead.
 func (*Port) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{3}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Port) GetPort() string {
@@ -327,7 +1107,7 @@ type ListNeighborsRequest struct {
 
 func (x *ListNeighborsRequest) Reset() {
 	*x = ListNeighborsRequest{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[4]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -339,7 +1119,7 @@ func (x *ListNeighborsRequest) String() string {
 func (*ListNeighborsRequest) ProtoMessage() {}
 
 func (x *ListNeighborsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[4]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -352,7 +1132,7 @@ func (x *ListNeighborsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListNeighborsRequest.ProtoReflect.Descriptor instead.
 func (*ListNeighborsRequest) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{4}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{18}
 }
 
 type ListNeighborsResponse struct {
@@ -364,7 +1144,7 @@ type ListNeighborsResponse struct {
 
 func (x *ListNeighborsResponse) Reset() {
 	*x = ListNeighborsResponse{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[5]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -376,7 +1156,7 @@ func (x *ListNeighborsResponse) String() string {
 func (*ListNeighborsResponse) ProtoMessage() {}
 
 func (x *ListNeighborsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[5]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -389,7 +1169,7 @@ func (x *ListNeighborsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListNeighborsResponse.ProtoReflect.Descriptor instead.
 func (*ListNeighborsResponse) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{5}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ListNeighborsResponse) GetNeighbors() []*Neighbor {
@@ -436,7 +1216,7 @@ type Neighbor struct {
 
 func (x *Neighbor) Reset() {
 	*x = Neighbor{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[6]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -448,7 +1228,7 @@ func (x *Neighbor) String() string {
 func (*Neighbor) ProtoMessage() {}
 
 func (x *Neighbor) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[6]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -461,7 +1241,7 @@ func (x *Neighbor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Neighbor.ProtoReflect.Descriptor instead.
 func (*Neighbor) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{6}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Neighbor) GetPort() string {
@@ -619,7 +1399,7 @@ type UnknownTlv struct {
 
 func (x *UnknownTlv) Reset() {
 	*x = UnknownTlv{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[7]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -631,7 +1411,7 @@ func (x *UnknownTlv) String() string {
 func (*UnknownTlv) ProtoMessage() {}
 
 func (x *UnknownTlv) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[7]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -644,7 +1424,7 @@ func (x *UnknownTlv) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UnknownTlv.ProtoReflect.Descriptor instead.
 func (*UnknownTlv) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{7}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *UnknownTlv) GetType() uint32 {
@@ -688,7 +1468,7 @@ type Filter struct {
 
 func (x *Filter) Reset() {
 	*x = Filter{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[8]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -700,7 +1480,7 @@ func (x *Filter) String() string {
 func (*Filter) ProtoMessage() {}
 
 func (x *Filter) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[8]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -713,7 +1493,7 @@ func (x *Filter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Filter.ProtoReflect.Descriptor instead.
 func (*Filter) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{8}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Filter) GetPort() string {
@@ -739,7 +1519,7 @@ type ListRoutesRequest struct {
 
 func (x *ListRoutesRequest) Reset() {
 	*x = ListRoutesRequest{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[9]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -751,7 +1531,7 @@ func (x *ListRoutesRequest) String() string {
 func (*ListRoutesRequest) ProtoMessage() {}
 
 func (x *ListRoutesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[9]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -764,7 +1544,7 @@ func (x *ListRoutesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRoutesRequest.ProtoReflect.Descriptor instead.
 func (*ListRoutesRequest) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{9}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *ListRoutesRequest) GetFilter() *Filter {
@@ -783,7 +1563,7 @@ type ListRoutesResponse struct {
 
 func (x *ListRoutesResponse) Reset() {
 	*x = ListRoutesResponse{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[10]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -795,7 +1575,7 @@ func (x *ListRoutesResponse) String() string {
 func (*ListRoutesResponse) ProtoMessage() {}
 
 func (x *ListRoutesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[10]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -808,7 +1588,7 @@ func (x *ListRoutesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRoutesResponse.ProtoReflect.Descriptor instead.
 func (*ListRoutesResponse) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{10}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *ListRoutesResponse) GetRoutes() []*Route {
@@ -844,7 +1624,7 @@ type Route struct {
 
 func (x *Route) Reset() {
 	*x = Route{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[11]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -856,7 +1636,7 @@ func (x *Route) String() string {
 func (*Route) ProtoMessage() {}
 
 func (x *Route) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[11]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -869,7 +1649,7 @@ func (x *Route) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Route.ProtoReflect.Descriptor instead.
 func (*Route) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{11}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Route) GetPrefix() string {
@@ -979,7 +1759,7 @@ type ListAnnouncementsRequest struct {
 
 func (x *ListAnnouncementsRequest) Reset() {
 	*x = ListAnnouncementsRequest{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[12]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -991,7 +1771,7 @@ func (x *ListAnnouncementsRequest) String() string {
 func (*ListAnnouncementsRequest) ProtoMessage() {}
 
 func (x *ListAnnouncementsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[12]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1004,7 +1784,7 @@ func (x *ListAnnouncementsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAnnouncementsRequest.ProtoReflect.Descriptor instead.
 func (*ListAnnouncementsRequest) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{12}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *ListAnnouncementsRequest) GetFilter() *Filter {
@@ -1023,7 +1803,7 @@ type ListAnnouncementsResponse struct {
 
 func (x *ListAnnouncementsResponse) Reset() {
 	*x = ListAnnouncementsResponse{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[13]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1035,7 +1815,7 @@ func (x *ListAnnouncementsResponse) String() string {
 func (*ListAnnouncementsResponse) ProtoMessage() {}
 
 func (x *ListAnnouncementsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[13]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1048,7 +1828,7 @@ func (x *ListAnnouncementsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAnnouncementsResponse.ProtoReflect.Descriptor instead.
 func (*ListAnnouncementsResponse) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{13}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *ListAnnouncementsResponse) GetAnnouncements() []*Announcement {
@@ -1081,7 +1861,7 @@ type Announcement struct {
 
 func (x *Announcement) Reset() {
 	*x = Announcement{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[14]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1093,7 +1873,7 @@ func (x *Announcement) String() string {
 func (*Announcement) ProtoMessage() {}
 
 func (x *Announcement) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[14]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1106,7 +1886,7 @@ func (x *Announcement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Announcement.ProtoReflect.Descriptor instead.
 func (*Announcement) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{14}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Announcement) GetPrefix() string {
@@ -1180,7 +1960,7 @@ type ListCountersRequest struct {
 
 func (x *ListCountersRequest) Reset() {
 	*x = ListCountersRequest{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[15]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1192,7 +1972,7 @@ func (x *ListCountersRequest) String() string {
 func (*ListCountersRequest) ProtoMessage() {}
 
 func (x *ListCountersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[15]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1205,7 +1985,7 @@ func (x *ListCountersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListCountersRequest.ProtoReflect.Descriptor instead.
 func (*ListCountersRequest) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{15}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{29}
 }
 
 type ListCountersResponse struct {
@@ -1217,7 +1997,7 @@ type ListCountersResponse struct {
 
 func (x *ListCountersResponse) Reset() {
 	*x = ListCountersResponse{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[16]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1229,7 +2009,7 @@ func (x *ListCountersResponse) String() string {
 func (*ListCountersResponse) ProtoMessage() {}
 
 func (x *ListCountersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[16]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1242,7 +2022,7 @@ func (x *ListCountersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListCountersResponse.ProtoReflect.Descriptor instead.
 func (*ListCountersResponse) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{16}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *ListCountersResponse) GetCounters() []*Counters {
@@ -1282,7 +2062,7 @@ type Counters struct {
 
 func (x *Counters) Reset() {
 	*x = Counters{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[17]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1294,7 +2074,7 @@ func (x *Counters) String() string {
 func (*Counters) ProtoMessage() {}
 
 func (x *Counters) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[17]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1307,7 +2087,7 @@ func (x *Counters) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Counters.ProtoReflect.Descriptor instead.
 func (*Counters) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{17}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Counters) GetPort() string {
@@ -1440,14 +2220,54 @@ var File_plugin_api_v1_lldproute_proto protoreflect.FileDescriptor
 
 const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\n" +
-	"\x1dplugin/api/v1/lldproute.proto\x12\flldproute.v1\"\x12\n" +
-	"\x10GetStatusRequest\"\xa6\x01\n" +
+	"\x1dplugin/api/v1/lldproute.proto\x12\flldproute.v1\"\x8a\x01\n" +
+	"\x06Prefix\x12\x16\n" +
+	"\x06prefix\x18\x01 \x01(\tR\x06prefix\x12\x16\n" +
+	"\x06metric\x18\x02 \x01(\rR\x06metric\x12\x18\n" +
+	"\aanycast\x18\x03 \x01(\bR\aanycast\x12\x18\n" +
+	"\alocator\x18\x04 \x01(\bR\alocator\x12\x1c\n" +
+	"\talgorithm\x18\x05 \x01(\rR\talgorithm\"Y\n" +
+	"\x0fAnnounceRequest\x12\x14\n" +
+	"\x05owner\x18\x01 \x01(\tR\x05owner\x120\n" +
+	"\bprefixes\x18\x02 \x03(\v2\x14.lldproute.v1.PrefixR\bprefixes\"\x12\n" +
+	"\x10AnnounceResponse\"C\n" +
+	"\x0fWithdrawRequest\x12\x14\n" +
+	"\x05owner\x18\x01 \x01(\tR\x05owner\x12\x1a\n" +
+	"\bprefixes\x18\x02 \x03(\tR\bprefixes\"Z\n" +
+	"\x10WithdrawResponse\x12!\n" +
+	"\fstill_wanted\x18\x01 \x03(\tR\vstillWanted\x12#\n" +
+	"\rnot_announced\x18\x02 \x03(\tR\fnotAnnounced\"X\n" +
+	"\x0eReplaceRequest\x12\x14\n" +
+	"\x05owner\x18\x01 \x01(\tR\x05owner\x120\n" +
+	"\bprefixes\x18\x02 \x03(\v2\x14.lldproute.v1.PrefixR\bprefixes\"\x11\n" +
+	"\x0fReplaceResponse\"O\n" +
+	"\vHoldRequest\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x120\n" +
+	"\bprefixes\x18\x02 \x03(\v2\x14.lldproute.v1.PrefixR\bprefixes\"\x0e\n" +
+	"\fHoldResponse\"<\n" +
+	"\x0fSetDrainRequest\x12)\n" +
+	"\x05drain\x18\x01 \x01(\x0e2\x13.lldproute.v1.DrainR\x05drain\"\x12\n" +
+	"\x10SetDrainResponse\"\x0e\n" +
+	"\fWatchRequest\"<\n" +
+	"\rWatchResponse\x12+\n" +
+	"\x06events\x18\x01 \x03(\v2\x13.lldproute.v1.EventR\x06events\"\x92\x02\n" +
+	"\x05Event\x12\x12\n" +
+	"\x04time\x18\x01 \x01(\tR\x04time\x12\x12\n" +
+	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x16\n" +
+	"\x06action\x18\x03 \x01(\tR\x06action\x12\x16\n" +
+	"\x06prefix\x18\x04 \x01(\tR\x06prefix\x12>\n" +
+	"\fannouncement\x18\x05 \x01(\v2\x1a.lldproute.v1.AnnouncementR\fannouncement\x12+\n" +
+	"\x06routes\x18\x06 \x03(\v2\x13.lldproute.v1.RouteR\x06routes\x122\n" +
+	"\bneighbor\x18\a \x01(\v2\x16.lldproute.v1.NeighborR\bneighbor\x12\x10\n" +
+	"\x03vrf\x18\b \x01(\tR\x03vrf\"\x12\n" +
+	"\x10GetStatusRequest\"\xd1\x01\n" +
 	"\x11GetStatusResponse\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\tR\aversion\x12\x1d\n" +
 	"\n" +
 	"chassis_id\x18\x02 \x01(\tR\tchassisId\x12.\n" +
 	"\aoutputs\x18\x03 \x03(\v2\x14.lldproute.v1.OutputR\aoutputs\x12(\n" +
-	"\x05ports\x18\x04 \x03(\v2\x12.lldproute.v1.PortR\x05ports\"l\n" +
+	"\x05ports\x18\x04 \x03(\v2\x12.lldproute.v1.PortR\x05ports\x12)\n" +
+	"\x05drain\x18\x05 \x01(\x0e2\x13.lldproute.v1.DrainR\x05drain\"l\n" +
 	"\x06Output\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1c\n" +
 	"\tconnected\x18\x02 \x01(\bR\tconnected\x12\x16\n" +
@@ -1571,8 +2391,18 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\x1a@\n" +
 	"\x12TlvsDiscardedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x012\xc5\x03\n" +
-	"\tLldproute\x12L\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01*D\n" +
+	"\x05Drain\x12\x15\n" +
+	"\x11DRAIN_UNSPECIFIED\x10\x00\x12\x10\n" +
+	"\fDRAIN_METRIC\x10\x01\x12\x12\n" +
+	"\x0eDRAIN_WITHDRAW\x10\x022\xf3\x06\n" +
+	"\tLldproute\x12I\n" +
+	"\bAnnounce\x12\x1d.lldproute.v1.AnnounceRequest\x1a\x1e.lldproute.v1.AnnounceResponse\x12I\n" +
+	"\bWithdraw\x12\x1d.lldproute.v1.WithdrawRequest\x1a\x1e.lldproute.v1.WithdrawResponse\x12F\n" +
+	"\aReplace\x12\x1c.lldproute.v1.ReplaceRequest\x1a\x1d.lldproute.v1.ReplaceResponse\x12?\n" +
+	"\x04Hold\x12\x19.lldproute.v1.HoldRequest\x1a\x1a.lldproute.v1.HoldResponse0\x01\x12I\n" +
+	"\bSetDrain\x12\x1d.lldproute.v1.SetDrainRequest\x1a\x1e.lldproute.v1.SetDrainResponse\x12B\n" +
+	"\x05Watch\x12\x1a.lldproute.v1.WatchRequest\x1a\x1b.lldproute.v1.WatchResponse0\x01\x12L\n" +
 	"\tGetStatus\x12\x1e.lldproute.v1.GetStatusRequest\x1a\x1f.lldproute.v1.GetStatusResponse\x12X\n" +
 	"\rListNeighbors\x12\".lldproute.v1.ListNeighborsRequest\x1a#.lldproute.v1.ListNeighborsResponse\x12Q\n" +
 	"\n" +
@@ -1592,56 +2422,93 @@ func file_plugin_api_v1_lldproute_proto_rawDescGZIP() []byte {
 	return file_plugin_api_v1_lldproute_proto_rawDescData
 }
 
-var file_plugin_api_v1_lldproute_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
+var file_plugin_api_v1_lldproute_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_plugin_api_v1_lldproute_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
 var file_plugin_api_v1_lldproute_proto_goTypes = []any{
-	(*GetStatusRequest)(nil),          // 0: lldproute.v1.GetStatusRequest
-	(*GetStatusResponse)(nil),         // 1: lldproute.v1.GetStatusResponse
-	(*Output)(nil),                    // 2: lldproute.v1.Output
-	(*Port)(nil),                      // 3: lldproute.v1.Port
-	(*ListNeighborsRequest)(nil),      // 4: lldproute.v1.ListNeighborsRequest
-	(*ListNeighborsResponse)(nil),     // 5: lldproute.v1.ListNeighborsResponse
-	(*Neighbor)(nil),                  // 6: lldproute.v1.Neighbor
-	(*UnknownTlv)(nil),                // 7: lldproute.v1.UnknownTlv
-	(*Filter)(nil),                    // 8: lldproute.v1.Filter
-	(*ListRoutesRequest)(nil),         // 9: lldproute.v1.ListRoutesRequest
-	(*ListRoutesResponse)(nil),        // 10: lldproute.v1.ListRoutesResponse
-	(*Route)(nil),                     // 11: lldproute.v1.Route
-	(*ListAnnouncementsRequest)(nil),  // 12: lldproute.v1.ListAnnouncementsRequest
-	(*ListAnnouncementsResponse)(nil), // 13: lldproute.v1.ListAnnouncementsResponse
-	(*Announcement)(nil),              // 14: lldproute.v1.Announcement
-	(*ListCountersRequest)(nil),       // 15: lldproute.v1.ListCountersRequest
-	(*ListCountersResponse)(nil),      // 16: lldproute.v1.ListCountersResponse
-	(*Counters)(nil),                  // 17: lldproute.v1.Counters
-	nil,                               // 18: lldproute.v1.Counters.FramesDiscardedEntry
-	nil,                               // 19: lldproute.v1.Counters.TlvsDiscardedEntry
+	(Drain)(0),                        // 0: lldproute.v1.Drain
+	(*Prefix)(nil),                    // 1: lldproute.v1.Prefix
+	(*AnnounceRequest)(nil),           // 2: lldproute.v1.AnnounceRequest
+	(*AnnounceResponse)(nil),          // 3: lldproute.v1.AnnounceResponse
+	(*WithdrawRequest)(nil),           // 4: lldproute.v1.WithdrawRequest
+	(*WithdrawResponse)(nil),          // 5: lldproute.v1.WithdrawResponse
+	(*ReplaceRequest)(nil),            // 6: lldproute.v1.ReplaceRequest
+	(*ReplaceResponse)(nil),           // 7: lldproute.v1.ReplaceResponse
+	(*HoldRequest)(nil),               // 8: lldproute.v1.HoldRequest
+	(*HoldResponse)(nil),              // 9: lldproute.v1.HoldResponse
+	(*SetDrainRequest)(nil),           // 10: lldproute.v1.SetDrainRequest
+	(*SetDrainResponse)(nil),          // 11: lldproute.v1.SetDrainResponse
+	(*WatchRequest)(nil),              // 12: lldproute.v1.WatchRequest
+	(*WatchResponse)(nil),             // 13: lldproute.v1.WatchResponse
+	(*Event)(nil),                     // 14: lldproute.v1.Event
+	(*GetStatusRequest)(nil),          // 15: lldproute.v1.GetStatusRequest
+	(*GetStatusResponse)(nil),         // 16: lldproute.v1.GetStatusResponse
+	(*Output)(nil),                    // 17: lldproute.v1.Output
+	(*Port)(nil),                      // 18: lldproute.v1.Port
+	(*ListNeighborsRequest)(nil),      // 19: lldproute.v1.ListNeighborsRequest
+	(*ListNeighborsResponse)(nil),     // 20: lldproute.v1.ListNeighborsResponse
+	(*Neighbor)(nil),                  // 21: lldproute.v1.Neighbor
+	(*UnknownTlv)(nil),                // 22: lldproute.v1.UnknownTlv
+	(*Filter)(nil),                    // 23: lldproute.v1.Filter
+	(*ListRoutesRequest)(nil),         // 24: lldproute.v1.ListRoutesRequest
+	(*ListRoutesResponse)(nil),        // 25: lldproute.v1.ListRoutesResponse
+	(*Route)(nil),                     // 26: lldproute.v1.Route
+	(*ListAnnouncementsRequest)(nil),  // 27: lldproute.v1.ListAnnouncementsRequest
+	(*ListAnnouncementsResponse)(nil), // 28: lldproute.v1.ListAnnouncementsResponse
+	(*Announcement)(nil),              // 29: lldproute.v1.Announcement
+	(*ListCountersRequest)(nil),       // 30: lldproute.v1.ListCountersRequest
+	(*ListCountersResponse)(nil),      // 31: lldproute.v1.ListCountersResponse
+	(*Counters)(nil),                  // 32: lldproute.v1.Counters
+	nil,                               // 33: lldproute.v1.Counters.FramesDiscardedEntry
+	nil,                               // 34: lldproute.v1.Counters.TlvsDiscardedEntry
 }
 var file_plugin_api_v1_lldproute_proto_depIdxs = []int32{
-	2,  // 0: lldproute.v1.GetStatusResponse.outputs:type_name -> lldproute.v1.Output
-	3,  // 1: lldproute.v1.GetStatusResponse.ports:type_name -> lldproute.v1.Port
-	6,  // 2: lldproute.v1.ListNeighborsResponse.neighbors:type_name -> lldproute.v1.Neighbor
-	7,  // 3: lldproute.v1.Neighbor.unknown_tlvs:type_name -> lldproute.v1.UnknownTlv
-	8,  // 4: lldproute.v1.ListRoutesRequest.filter:type_name -> lldproute.v1.Filter
-	11, // 5: lldproute.v1.ListRoutesResponse.routes:type_name -> lldproute.v1.Route
-	8,  // 6: lldproute.v1.ListAnnouncementsRequest.filter:type_name -> lldproute.v1.Filter
-	14, // 7: lldproute.v1.ListAnnouncementsResponse.announcements:type_name -> lldproute.v1.Announcement
-	17, // 8: lldproute.v1.ListCountersResponse.counters:type_name -> lldproute.v1.Counters
-	18, // 9: lldproute.v1.Counters.frames_discarded:type_name -> lldproute.v1.Counters.FramesDiscardedEntry
-	19, // 10: lldproute.v1.Counters.tlvs_discarded:type_name -> lldproute.v1.Counters.TlvsDiscardedEntry
-	0,  // 11: lldproute.v1.Lldproute.GetStatus:input_type -> lldproute.v1.GetStatusRequest
-	4,  // 12: lldproute.v1.Lldproute.ListNeighbors:input_type -> lldproute.v1.ListNeighborsRequest
-	9,  // 13: lldproute.v1.Lldproute.ListRoutes:input_type -> lldproute.v1.ListRoutesRequest
-	12, // 14: lldproute.v1.Lldproute.ListAnnouncements:input_type -> lldproute.v1.ListAnnouncementsRequest
-	15, // 15: lldproute.v1.Lldproute.ListCounters:input_type -> lldproute.v1.ListCountersRequest
-	1,  // 16: lldproute.v1.Lldproute.GetStatus:output_type -> lldproute.v1.GetStatusResponse
-	5,  // 17: lldproute.v1.Lldproute.ListNeighbors:output_type -> lldproute.v1.ListNeighborsResponse
-	10, // 18: lldproute.v1.Lldproute.ListRoutes:output_type -> lldproute.v1.ListRoutesResponse
-	13, // 19: lldproute.v1.Lldproute.ListAnnouncements:output_type -> lldproute.v1.ListAnnouncementsResponse
-	16, // 20: lldproute.v1.Lldproute.ListCounters:output_type -> lldproute.v1.ListCountersResponse
-	16, // [16:21] is the sub-list for method output_type
-	11, // [11:16] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	1,  // 0: lldproute.v1.AnnounceRequest.prefixes:type_name -> lldproute.v1.Prefix
+	1,  // 1: lldproute.v1.ReplaceRequest.prefixes:type_name -> lldproute.v1.Prefix
+	1,  // 2: lldproute.v1.HoldRequest.prefixes:type_name -> lldproute.v1.Prefix
+	0,  // 3: lldproute.v1.SetDrainRequest.drain:type_name -> lldproute.v1.Drain
+	14, // 4: lldproute.v1.WatchResponse.events:type_name -> lldproute.v1.Event
+	29, // 5: lldproute.v1.Event.announcement:type_name -> lldproute.v1.Announcement
+	26, // 6: lldproute.v1.Event.routes:type_name -> lldproute.v1.Route
+	21, // 7: lldproute.v1.Event.neighbor:type_name -> lldproute.v1.Neighbor
+	17, // 8: lldproute.v1.GetStatusResponse.outputs:type_name -> lldproute.v1.Output
+	18, // 9: lldproute.v1.GetStatusResponse.ports:type_name -> lldproute.v1.Port
+	0,  // 10: lldproute.v1.GetStatusResponse.drain:type_name -> lldproute.v1.Drain
+	21, // 11: lldproute.v1.ListNeighborsResponse.neighbors:type_name -> lldproute.v1.Neighbor
+	22, // 12: lldproute.v1.Neighbor.unknown_tlvs:type_name -> lldproute.v1.UnknownTlv
+	23, // 13: lldproute.v1.ListRoutesRequest.filter:type_name -> lldproute.v1.Filter
+	26, // 14: lldproute.v1.ListRoutesResponse.routes:type_name -> lldproute.v1.Route
+	23, // 15: lldproute.v1.ListAnnouncementsRequest.filter:type_name -> lldproute.v1.Filter
+	29, // 16: lldproute.v1.ListAnnouncementsResponse.announcements:type_name -> lldproute.v1.Announcement
+	32, // 17: lldproute.v1.ListCountersResponse.counters:type_name -> lldproute.v1.Counters
+	33, // 18: lldproute.v1.Counters.frames_discarded:type_name -> lldproute.v1.Counters.FramesDiscardedEntry
+	34, // 19: lldproute.v1.Counters.tlvs_discarded:type_name -> lldproute.v1.Counters.TlvsDiscardedEntry
+	2,  // 20: lldproute.v1.Lldproute.Announce:input_type -> lldproute.v1.AnnounceRequest
+	4,  // 21: lldproute.v1.Lldproute.Withdraw:input_type -> lldproute.v1.WithdrawRequest
+	6,  // 22: lldproute.v1.Lldproute.Replace:input_type -> lldproute.v1.ReplaceRequest
+	8,  // 23: lldproute.v1.Lldproute.Hold:input_type -> lldproute.v1.HoldRequest
+	10, // 24: lldproute.v1.Lldproute.SetDrain:input_type -> lldproute.v1.SetDrainRequest
+	12, // 25: lldproute.v1.Lldproute.Watch:input_type -> lldproute.v1.WatchRequest
+	15, // 26: lldproute.v1.Lldproute.GetStatus:input_type -> lldproute.v1.GetStatusRequest
+	19, // 27: lldproute.v1.Lldproute.ListNeighbors:input_type -> lldproute.v1.ListNeighborsRequest
+	24, // 28: lldproute.v1.Lldproute.ListRoutes:input_type -> lldproute.v1.ListRoutesRequest
+	27, // 29: lldproute.v1.Lldproute.ListAnnouncements:input_type -> lldproute.v1.ListAnnouncementsRequest
+	30, // 30: lldproute.v1.Lldproute.ListCounters:input_type -> lldproute.v1.ListCountersRequest
+	3,  // 31: lldproute.v1.Lldproute.Announce:output_type -> lldproute.v1.AnnounceResponse
+	5,  // 32: lldproute.v1.Lldproute.Withdraw:output_type -> lldproute.v1.WithdrawResponse
+	7,  // 33: lldproute.v1.Lldproute.Replace:output_type -> lldproute.v1.ReplaceResponse
+	9,  // 34: lldproute.v1.Lldproute.Hold:output_type -> lldproute.v1.HoldResponse
+	11, // 35: lldproute.v1.Lldproute.SetDrain:output_type -> lldproute.v1.SetDrainResponse
+	13, // 36: lldproute.v1.Lldproute.Watch:output_type -> lldproute.v1.WatchResponse
+	16, // 37: lldproute.v1.Lldproute.GetStatus:output_type -> lldproute.v1.GetStatusResponse
+	20, // 38: lldproute.v1.Lldproute.ListNeighbors:output_type -> lldproute.v1.ListNeighborsResponse
+	25, // 39: lldproute.v1.Lldproute.ListRoutes:output_type -> lldproute.v1.ListRoutesResponse
+	28, // 40: lldproute.v1.Lldproute.ListAnnouncements:output_type -> lldproute.v1.ListAnnouncementsResponse
+	31, // 41: lldproute.v1.Lldproute.ListCounters:output_type -> lldproute.v1.ListCountersResponse
+	31, // [31:42] is the sub-list for method output_type
+	20, // [20:31] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_plugin_api_v1_lldproute_proto_init() }
@@ -1649,19 +2516,20 @@ func file_plugin_api_v1_lldproute_proto_init() {
 	if File_plugin_api_v1_lldproute_proto != nil {
 		return
 	}
-	file_plugin_api_v1_lldproute_proto_msgTypes[6].OneofWrappers = []any{}
+	file_plugin_api_v1_lldproute_proto_msgTypes[20].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugin_api_v1_lldproute_proto_rawDesc), len(file_plugin_api_v1_lldproute_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   20,
+			NumEnums:      1,
+			NumMessages:   34,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
 		GoTypes:           file_plugin_api_v1_lldproute_proto_goTypes,
 		DependencyIndexes: file_plugin_api_v1_lldproute_proto_depIdxs,
+		EnumInfos:         file_plugin_api_v1_lldproute_proto_enumTypes,
 		MessageInfos:      file_plugin_api_v1_lldproute_proto_msgTypes,
 	}.Build()
 	File_plugin_api_v1_lldproute_proto = out.File

@@ -23,6 +23,12 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
+	Lldproute_Announce_FullMethodName          = "/lldproute.v1.Lldproute/Announce"
+	Lldproute_Withdraw_FullMethodName          = "/lldproute.v1.Lldproute/Withdraw"
+	Lldproute_Replace_FullMethodName           = "/lldproute.v1.Lldproute/Replace"
+	Lldproute_Hold_FullMethodName              = "/lldproute.v1.Lldproute/Hold"
+	Lldproute_SetDrain_FullMethodName          = "/lldproute.v1.Lldproute/SetDrain"
+	Lldproute_Watch_FullMethodName             = "/lldproute.v1.Lldproute/Watch"
 	Lldproute_GetStatus_FullMethodName         = "/lldproute.v1.Lldproute/GetStatus"
 	Lldproute_ListNeighbors_FullMethodName     = "/lldproute.v1.Lldproute/ListNeighbors"
 	Lldproute_ListRoutes_FullMethodName        = "/lldproute.v1.Lldproute/ListRoutes"
@@ -34,6 +40,21 @@ const (
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 type LldprouteClient interface {
+	// Adds prefixes to an owner's set, or changes their attributes.
+	Announce(ctx context.Context, in *AnnounceRequest, opts ...grpc.CallOption) (*AnnounceResponse, error)
+	// Takes prefixes out of an owner's set. It fails with FAILED_PRECONDITION for
+	// one that only others want; one that nobody wants is no error.
+	Withdraw(ctx context.Context, in *WithdrawRequest, opts ...grpc.CallOption) (*WithdrawResponse, error)
+	// Replaces an owner's whole set.
+	Replace(ctx context.Context, in *ReplaceRequest, opts ...grpc.CallOption) (*ReplaceResponse, error)
+	// Announces prefixes for as long as the call lasts. One response confirms it.
+	// After a restart of the daemon they stay for hold_grace, in which the client
+	// calls again with the same ID.
+	Hold(ctx context.Context, in *HoldRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[HoldResponse], error)
+	SetDrain(ctx context.Context, in *SetDrainRequest, opts ...grpc.CallOption) (*SetDrainResponse, error)
+	// Sends what exists, then each change. It ends with RESOURCE_EXHAUSTED if the
+	// client falls too far behind.
+	Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchResponse], error)
 	GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*GetStatusResponse, error)
 	ListNeighbors(ctx context.Context, in *ListNeighborsRequest, opts ...grpc.CallOption) (*ListNeighborsResponse, error)
 	// The two lists that can be long come in parts.
@@ -49,6 +70,84 @@ type lldprouteClient struct {
 func NewLldprouteClient(cc grpc.ClientConnInterface) LldprouteClient {
 	return &lldprouteClient{cc}
 }
+
+func (c *lldprouteClient) Announce(ctx context.Context, in *AnnounceRequest, opts ...grpc.CallOption) (*AnnounceResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(AnnounceResponse)
+	err := c.cc.Invoke(ctx, Lldproute_Announce_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *lldprouteClient) Withdraw(ctx context.Context, in *WithdrawRequest, opts ...grpc.CallOption) (*WithdrawResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(WithdrawResponse)
+	err := c.cc.Invoke(ctx, Lldproute_Withdraw_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *lldprouteClient) Replace(ctx context.Context, in *ReplaceRequest, opts ...grpc.CallOption) (*ReplaceResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ReplaceResponse)
+	err := c.cc.Invoke(ctx, Lldproute_Replace_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *lldprouteClient) Hold(ctx context.Context, in *HoldRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[HoldResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Lldproute_ServiceDesc.Streams[0], Lldproute_Hold_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[HoldRequest, HoldResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Lldproute_HoldClient = grpc.ServerStreamingClient[HoldResponse]
+
+func (c *lldprouteClient) SetDrain(ctx context.Context, in *SetDrainRequest, opts ...grpc.CallOption) (*SetDrainResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SetDrainResponse)
+	err := c.cc.Invoke(ctx, Lldproute_SetDrain_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *lldprouteClient) Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Lldproute_ServiceDesc.Streams[1], Lldproute_Watch_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[WatchRequest, WatchResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Lldproute_WatchClient = grpc.ServerStreamingClient[WatchResponse]
 
 func (c *lldprouteClient) GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*GetStatusResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
@@ -72,7 +171,7 @@ func (c *lldprouteClient) ListNeighbors(ctx context.Context, in *ListNeighborsRe
 
 func (c *lldprouteClient) ListRoutes(ctx context.Context, in *ListRoutesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListRoutesResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Lldproute_ServiceDesc.Streams[0], Lldproute_ListRoutes_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Lldproute_ServiceDesc.Streams[2], Lldproute_ListRoutes_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -91,7 +190,7 @@ type Lldproute_ListRoutesClient = grpc.ServerStreamingClient[ListRoutesResponse]
 
 func (c *lldprouteClient) ListAnnouncements(ctx context.Context, in *ListAnnouncementsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListAnnouncementsResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Lldproute_ServiceDesc.Streams[1], Lldproute_ListAnnouncements_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Lldproute_ServiceDesc.Streams[3], Lldproute_ListAnnouncements_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -122,6 +221,21 @@ func (c *lldprouteClient) ListCounters(ctx context.Context, in *ListCountersRequ
 // All implementations must embed UnimplementedLldprouteServer
 // for forward compatibility.
 type LldprouteServer interface {
+	// Adds prefixes to an owner's set, or changes their attributes.
+	Announce(context.Context, *AnnounceRequest) (*AnnounceResponse, error)
+	// Takes prefixes out of an owner's set. It fails with FAILED_PRECONDITION for
+	// one that only others want; one that nobody wants is no error.
+	Withdraw(context.Context, *WithdrawRequest) (*WithdrawResponse, error)
+	// Replaces an owner's whole set.
+	Replace(context.Context, *ReplaceRequest) (*ReplaceResponse, error)
+	// Announces prefixes for as long as the call lasts. One response confirms it.
+	// After a restart of the daemon they stay for hold_grace, in which the client
+	// calls again with the same ID.
+	Hold(*HoldRequest, grpc.ServerStreamingServer[HoldResponse]) error
+	SetDrain(context.Context, *SetDrainRequest) (*SetDrainResponse, error)
+	// Sends what exists, then each change. It ends with RESOURCE_EXHAUSTED if the
+	// client falls too far behind.
+	Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error
 	GetStatus(context.Context, *GetStatusRequest) (*GetStatusResponse, error)
 	ListNeighbors(context.Context, *ListNeighborsRequest) (*ListNeighborsResponse, error)
 	// The two lists that can be long come in parts.
@@ -138,6 +252,24 @@ type LldprouteServer interface {
 // pointer dereference when methods are called.
 type UnimplementedLldprouteServer struct{}
 
+func (UnimplementedLldprouteServer) Announce(context.Context, *AnnounceRequest) (*AnnounceResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Announce not implemented")
+}
+func (UnimplementedLldprouteServer) Withdraw(context.Context, *WithdrawRequest) (*WithdrawResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Withdraw not implemented")
+}
+func (UnimplementedLldprouteServer) Replace(context.Context, *ReplaceRequest) (*ReplaceResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Replace not implemented")
+}
+func (UnimplementedLldprouteServer) Hold(*HoldRequest, grpc.ServerStreamingServer[HoldResponse]) error {
+	return status.Error(codes.Unimplemented, "method Hold not implemented")
+}
+func (UnimplementedLldprouteServer) SetDrain(context.Context, *SetDrainRequest) (*SetDrainResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method SetDrain not implemented")
+}
+func (UnimplementedLldprouteServer) Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error {
+	return status.Error(codes.Unimplemented, "method Watch not implemented")
+}
 func (UnimplementedLldprouteServer) GetStatus(context.Context, *GetStatusRequest) (*GetStatusResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetStatus not implemented")
 }
@@ -173,6 +305,100 @@ func RegisterLldprouteServer(s grpc.ServiceRegistrar, srv LldprouteServer) {
 	}
 	s.RegisterService(&Lldproute_ServiceDesc, srv)
 }
+
+func _Lldproute_Announce_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(AnnounceRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(LldprouteServer).Announce(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Lldproute_Announce_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(LldprouteServer).Announce(ctx, req.(*AnnounceRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Lldproute_Withdraw_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(WithdrawRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(LldprouteServer).Withdraw(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Lldproute_Withdraw_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(LldprouteServer).Withdraw(ctx, req.(*WithdrawRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Lldproute_Replace_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ReplaceRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(LldprouteServer).Replace(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Lldproute_Replace_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(LldprouteServer).Replace(ctx, req.(*ReplaceRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Lldproute_Hold_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(HoldRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(LldprouteServer).Hold(m, &grpc.GenericServerStream[HoldRequest, HoldResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Lldproute_HoldServer = grpc.ServerStreamingServer[HoldResponse]
+
+func _Lldproute_SetDrain_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SetDrainRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(LldprouteServer).SetDrain(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Lldproute_SetDrain_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(LldprouteServer).SetDrain(ctx, req.(*SetDrainRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Lldproute_Watch_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(WatchRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(LldprouteServer).Watch(m, &grpc.GenericServerStream[WatchRequest, WatchResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Lldproute_WatchServer = grpc.ServerStreamingServer[WatchResponse]
 
 func _Lldproute_GetStatus_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(GetStatusRequest)
@@ -258,6 +484,22 @@ var Lldproute_ServiceDesc = grpc.ServiceDesc{
 	HandlerType: (*LldprouteServer)(nil),
 	Methods: []grpc.MethodDesc{
 		{
+			MethodName: "Announce",
+			Handler:    _Lldproute_Announce_Handler,
+		},
+		{
+			MethodName: "Withdraw",
+			Handler:    _Lldproute_Withdraw_Handler,
+		},
+		{
+			MethodName: "Replace",
+			Handler:    _Lldproute_Replace_Handler,
+		},
+		{
+			MethodName: "SetDrain",
+			Handler:    _Lldproute_SetDrain_Handler,
+		},
+		{
 			MethodName: "GetStatus",
 			Handler:    _Lldproute_GetStatus_Handler,
 		},
@@ -271,6 +513,16 @@ var Lldproute_ServiceDesc = grpc.ServiceDesc{
 		},
 	},
 	Streams: []grpc.StreamDesc{
+		{
+			StreamName:    "Hold",
+			Handler:       _Lldproute_Hold_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Watch",
+			Handler:       _Lldproute_Watch_Handler,
+			ServerStreams: true,
+		},
 		{
 			StreamName:    "ListRoutes",
 			Handler:       _Lldproute_ListRoutes_Handler,

@@ -62,7 +62,9 @@ type app struct {
 func Command() *cobra.Command {
 	a := &app{}
 	root := group("lldproute", "Route a server's prefixes by LLDP instead of BGP",
-		a.runCommand(), checkCommand(), a.showCommand(), demoCommand(), versionCommand())
+		a.runCommand(), checkCommand(), a.showCommand(),
+		a.announceCommand(), a.withdrawCommand(), a.drainCommand(), a.undrainCommand(), a.watchCommand(),
+		demoCommand(), versionCommand())
 	root.Long = `lldproute is a daemon and its command line. On a server it announces prefixes
 in LLDP. On a router it turns them into routes in FRR.
 

@@ -28,11 +28,11 @@ func (p *port) syncLayout() {
 	}
 }
 
-// spreadAnnouncements hands the changes of the local database to the ports.
-func (d *Daemon) spreadAnnouncements() {
+// spreadAnnouncements hands the changes of the local database to the ports, and returns them.
+func (d *Daemon) spreadAnnouncements() []netip.Prefix {
 	changed := d.local.TakeChanged()
 	if len(changed) == 0 {
-		return
+		return nil
 	}
 	for _, p := range d.ports {
 		if p.Policy.Advertise.Any(config.Prefixes) {
@@ -40,6 +40,7 @@ func (d *Daemon) spreadAnnouncements() {
 			p.want(advance)
 		}
 	}
+	return changed
 }
 
 func (p *port) lay(prefixes []netip.Prefix) {
@@ -51,6 +52,15 @@ func (p *port) lay(prefixes []netip.Prefix) {
 		}
 	}
 }
+
+// shouldCarry reports whether a prefix belongs in the port's database.
+func (p *port) shouldCarry(prefix netip.Prefix) bool {
+	_, announced := p.d.local.Announced(prefix)
+	return announced && p.Policy.Advertise.Any(config.Prefixes)
+}
+
+// carries reports whether a prefix is in the port's database.
+func (p *port) carries(prefix netip.Prefix) bool { return p.layout.Sent(prefix) }
 
 // advertise hands the agent the port's database, if that changed.
 func (p *port) advertise() {
@@ -72,8 +82,11 @@ func (p *port) describe() {
 	p.syncGate()
 
 	system := lldp.System{Capabilities: lldp.CapabilityStationOnly, Enabled: lldp.CapabilityStationOnly}
-	if p.Policy.Learn.Any(config.Prefixes | config.SRv6) {
+	if p.Policy.Learn.Any(config.Prefixes|config.SRv6) || p.Policy.Advertise.Any(config.Gateways) {
 		system.Capabilities, system.Enabled = lldp.CapabilityRouter, 0
+	}
+	if p.Policy.Advertise.Any(config.Gateways) && p.hasUpstream() {
+		system.Enabled = lldp.CapabilityRouter
 	}
 	system.Name = cmp.Or(p.d.cfg.LLDP.SystemName, p.d.hostname)
 	system.Description = "lldproute " + p.d.version

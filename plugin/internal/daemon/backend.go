@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"lldproute/config"
+	"lldproute/plugin/internal/backend/kernel"
 	"lldproute/plugin/internal/backend/zapi"
 	"lldproute/plugin/internal/routing"
 	"lldproute/zebra"
@@ -9,15 +10,26 @@ import (
 
 // backendKey is the configuration that says whose routes a back end owns, and where.
 type backendKey struct {
-	Backend config.Backend
-	RunDir  string
-	Type    zebra.RouteType
+	Backend  config.Backend
+	RunDir   string
+	Type     zebra.RouteType
+	Protocol uint8
 }
 
 func (d *Daemon) backendKey() backendKey {
-	return backendKey{Backend: d.cfg.Routes.Backend, RunDir: d.cfg.FRR.RunDir, Type: d.cfg.Routes.Type}
+	key := backendKey{Backend: d.cfg.Routes.Backend}
+	switch key.Backend {
+	case config.BackendZebra:
+		key.RunDir, key.Type = d.cfg.FRR.RunDir, d.cfg.Routes.Type
+	case config.BackendKernel:
+		key.Protocol = d.cfg.Routes.Protocol
+	}
+	return key
 }
 
 func (d *Daemon) newBackend() routing.Backend {
+	if d.cfg.Routes.Backend == config.BackendKernel {
+		return kernel.New(d.cfg.Routes.Protocol, d.table, false, d.log.Logger)
+	}
 	return zapi.New(d.cfg, d.table, false, d.log.Logger)
 }

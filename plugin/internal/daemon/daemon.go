@@ -13,6 +13,7 @@ import (
 	"lldproute/config"
 	"lldproute/lldp"
 	"lldproute/lldp/agent"
+	"lldproute/plugin/internal/health"
 	"lldproute/plugin/internal/local"
 	"lldproute/plugin/internal/logging"
 	"lldproute/plugin/internal/netstate"
@@ -23,11 +24,12 @@ import (
 
 // Daemon is a running lldproute.
 type Daemon struct {
-	version string
-	log     *logging.Log
-	store   *store.Store
-	start   time.Time
-	table   *routing.Table
+	version   string
+	log       *logging.Log
+	store     *store.Store
+	start     time.Time
+	table     *routing.Table
+	announcer announcer
 
 	work chan func()
 	// ctx ends with the loop. Its cause tells a restart from a stop.
@@ -45,15 +47,26 @@ type Daemon struct {
 	local    local.Database
 	rib      *rib.RIB
 	backend  service[backendKey, routing.Backend]
+	watchers watchers
+
+	checks     map[netip.Prefix]*check
+	verdicts   *health.Memory
+	routeWatch service[string, runnerFunc]
+	// upstream are the routes of [gateway] require_route that the kernel has.
+	upstream map[netstate.Destination]bool
+	// routesListed is whether the route watch, if there is one, has delivered its first listing.
+	routesListed bool
 }
 
 func newDaemon(version string, log *logging.Log, state *store.Store) *Daemon {
 	d := &Daemon{
 		version: version, log: log, store: state, start: time.Now(),
-		table: routing.NewTable(),
-		work:  make(chan func(), 256),
-		net:   netstate.NewState(),
-		ports: map[int]*port{},
+		table:    routing.NewTable(),
+		work:     make(chan func(), 256),
+		net:      netstate.NewState(),
+		ports:    map[int]*port{},
+		checks:   map[netip.Prefix]*check{},
+		upstream: map[netstate.Destination]bool{},
 	}
 	d.ctx, d.stop = context.WithCancelCause(context.Background())
 	d.rib = rib.New(d.table, func(vrf routing.VRF, addr netip.Addr) bool { return d.net.IsOwn(vrf.Index, addr) })
@@ -105,7 +118,7 @@ func (d *Daemon) runBatch(first func()) {
 
 // flush carries all changes through to the wire and the outputs.
 func (d *Daemon) flush() {
-	d.spreadAnnouncements()
+	announced := d.spreadAnnouncements()
 	for len(d.due) > 0 {
 		due := d.due
 		d.due = nil
@@ -113,5 +126,6 @@ func (d *Daemon) flush() {
 			p.service()
 		}
 	}
-	d.rib.Flush()
+	routed := d.rib.Flush()
+	d.watchers.publish(d, announced, routed)
 }

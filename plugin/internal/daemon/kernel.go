@@ -5,7 +5,7 @@ import (
 )
 
 // applyUpdate takes in what the kernel reports of links, addresses and neighbours.
-func (d *Daemon) applyUpdate(update netstate.Update) {
+func (d *Daemon) applyUpdate(update netstate.Update[netstate.Event]) {
 	events := update.Events
 	if update.Full {
 		events = append(d.net.Missing(events), events...)

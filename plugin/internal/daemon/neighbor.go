@@ -26,7 +26,7 @@ type neighbor struct {
 }
 
 func (p *port) rules() heard.Rules {
-	return heard.Rules{Subtypes: p.d.cfg.Subtypes, Learn: p.Policy.Learn}
+	return heard.Rules{Subtypes: p.d.cfg.Subtypes, Learn: p.Policy.Learn, Config: p.d.cfg}
 }
 
 // learn takes a neighbour's new database.
@@ -56,6 +56,7 @@ func (p *port) learn(database *agent.Neighbor) {
 		p.counters.framesWithBadTLVs++
 		p.Log.Warn("malformed TLVs ignored", "neighbor", database.MSAP.Chassis.String(), "count", len(faults), "first", faults[0])
 	}
+	p.d.watchers.neighborChanged(p, n, actionChanged)
 	if isNew {
 		p.Log.Info("neighbor found", "neighbor", database.MSAP.Chassis.String(), "port_id", database.MSAP.Port.String(), "name", n.Name)
 	}
@@ -77,6 +78,7 @@ func (p *port) forget(msap lldp.MSAP, cause agent.Cause) {
 	n.stopSoliciting()
 	p.d.rib.RemoveSender(n.Sender, string(cause))
 	p.syncGate()
+	p.d.watchers.neighborChanged(p, n, actionRemoved)
 	p.Log.Info("neighbor lost", "neighbor", msap.Chassis.String(), "name", n.Name, "reason", cause)
 }
 

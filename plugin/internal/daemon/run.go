@@ -80,6 +80,9 @@ func (d *Daemon) begin(cfg *config.Config, socket *apiSocket) (err error) {
 	if d.chassis, err = d.chassisID(cfg); err != nil {
 		return err
 	}
+	if err := errors.Join(d.restoreAnnouncements(), d.recallVerdicts()); err != nil {
+		return err
+	}
 	d.readHostname()
 	d.tasks.Go(func() {
 		if err := netstate.WatchHostname(d.ctx, func() { d.post(d.readHostname) }); err != nil {
@@ -88,14 +91,15 @@ func (d *Daemon) begin(cfg *config.Config, socket *apiSocket) (err error) {
 	})
 	listed := false
 	d.tasks.Go(func() {
-		netstate.WatchInterfaces(d.ctx, d.log.Logger, func(update netstate.Update) {
+		netstate.WatchInterfaces(d.ctx, d.log.Logger, func(update netstate.Update[netstate.Event]) {
 			d.post(func() {
 				d.applyUpdate(update)
 				listed = true
 			})
 		})
 	})
-	for !listed {
+	d.syncRouteWatch()
+	for !listed || !d.routesListed {
 		(<-d.work)()
 	}
 	for _, p := range d.ports {
@@ -131,6 +135,9 @@ func (d *Daemon) end(cause error) error {
 	d.rib.Flush()
 	d.stop(cause)
 	d.tasks.Wait()
+	if d.verdicts != nil && !errors.Is(cause, routing.ErrRestart) {
+		return errors.Join(d.backend.err(), d.verdicts.Forget())
+	}
 	return d.backend.err()
 }
 
@@ -173,7 +180,9 @@ func (d *Daemon) configure(cfg *config.Config) {
 	d.cfg = cfg
 	d.log.SetLevel(cfg.Log.Level)
 	d.rib.Configure(cfg)
+	d.syncChecks()
 	d.syncFixedPrefixes()
+	d.syncRouteWatch()
 	d.syncInterfaceSources()
 	for link := range d.net.Links() {
 		d.syncPort(link.Index)

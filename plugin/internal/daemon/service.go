@@ -62,3 +62,11 @@ func (s *service[K, R]) err() error {
 	<-s.last.done
 	return s.last.err
 }
+
+// runnerFunc is a runner that is just a function.
+type runnerFunc func(ctx context.Context)
+
+func (f runnerFunc) Run(ctx context.Context) error {
+	f(ctx)
+	return nil
+}

@@ -31,7 +31,7 @@ func (s *server) GetStatus(context.Context, *apiv1.GetStatusRequest) (*apiv1.Get
 }
 
 func (d *Daemon) status() *apiv1.GetStatusResponse {
-	response := &apiv1.GetStatusResponse{Version: d.version, ChassisId: d.chassis.String(), Outputs: d.outputs()}
+	response := &apiv1.GetStatusResponse{Version: d.version, ChassisId: d.chassis.String(), Outputs: d.outputs(), Drain: drainModes[d.local.Drain()]}
 	for _, p := range d.sortedPorts() {
 		view := &apiv1.Port{
 			Port: inert.UTF8(p.Name), Up: p.link.Running, Interface: inert.UTF8(p.routed.Name), Vrf: inert.UTF8(p.VRF.Value().String()),

@@ -2,18 +2,18 @@ package daemon
 
 import (
 	"cmp"
-	"iter"
+	"maps"
 	"net/netip"
 	"slices"
 	"strings"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 
 	"lldproute/config"
 	apiv1 "lldproute/plugin/api/v1"
+	"lldproute/plugin/internal/health"
 	"lldproute/plugin/internal/inert"
+	"lldproute/plugin/internal/local"
 	"lldproute/plugin/internal/rib"
 )
 
@@ -35,7 +35,7 @@ func parseFilter(f *apiv1.Filter) (filter, error) {
 	}
 	var err error
 	if parsed.prefix, err = config.ParsePrefix(f.GetPrefix()); err != nil {
-		return parsed, status.Error(codes.InvalidArgument, err.Error())
+		return parsed, invalid(err)
 	}
 	return parsed, nil
 }
@@ -44,25 +44,25 @@ func (f filter) passes(prefix netip.Prefix) bool {
 	return !f.prefix.IsValid() || f.prefix.Overlaps(prefix) && (f.covering || prefix.Bits() >= f.prefix.Bits())
 }
 
-// pathRow is a path with copies of what only the loop may read.
+// pathRow is a path with a copy of what only the loop may read.
 type pathRow struct {
 	rib.Path
 	port, name string
 }
 
-func (d *Daemon) pathRows(paths iter.Seq[rib.Path], f filter) []pathRow {
-	names := map[*rib.Sender]string{}
-	for _, p := range d.ports {
-		if f.port.Match(p.Name) {
-			for _, n := range p.neighbors {
-				names[n.Sender] = n.Name
-			}
+func newPathRow(path rib.Path) pathRow {
+	return pathRow{Path: path, port: path.Sender.Port.Name, name: path.Sender.Name}
+}
+
+func (d *Daemon) pathRows(f filter) (rows []pathRow) {
+	for key := range d.rib.Keys() {
+		if !f.passes(key.Prefix) {
+			continue
 		}
-	}
-	var rows []pathRow
-	for path := range paths {
-		if name, ok := names[path.Sender]; ok {
-			rows = append(rows, pathRow{Path: path, port: path.Sender.Port.Name, name: name})
+		for path := range d.rib.PathsOf(key) {
+			if f.port.Match(path.Sender.Port.Name) {
+				rows = append(rows, newPathRow(path))
+			}
 		}
 	}
 	return rows
@@ -89,7 +89,7 @@ func (s *server) ListRoutes(request *apiv1.ListRoutesRequest, stream grpc.Server
 	if err != nil {
 		return err
 	}
-	rows, err := ask(s, func() []pathRow { return s.d.pathRows(s.d.rib.Paths(f.passes), f) })
+	rows, err := ask(s, func() []pathRow { return s.d.pathRows(f) })
 	if err != nil {
 		return err
 	}
@@ -144,8 +144,9 @@ func (s *server) ListAnnouncements(request *apiv1.ListAnnouncementsRequest, stre
 
 func (d *Daemon) announcementViews(f filter) []*apiv1.Announcement {
 	ports := slices.DeleteFunc(d.sortedPorts(), func(p *port) bool { return !f.port.Match(p.Name) })
-	prefixes := slices.DeleteFunc(slices.Collect(d.local.Prefixes()), func(p netip.Prefix) bool { return !f.passes(p) })
+	prefixes := slices.AppendSeq(slices.Collect(d.local.Prefixes()), maps.Keys(d.checks))
 	slices.SortFunc(prefixes, netip.Prefix.Compare)
+	prefixes = slices.DeleteFunc(slices.Compact(prefixes), func(p netip.Prefix) bool { return !f.passes(p) })
 	if f.prefix.IsValid() && f.covering && len(prefixes) > 0 {
 		prefixes = prefixes[len(prefixes)-1:]
 	}
@@ -165,18 +166,24 @@ func (d *Daemon) announcementView(prefix netip.Prefix, ports []*port) *apiv1.Ann
 	for _, owner := range d.local.Owners(prefix) {
 		view.Owners = append(view.Owners, inert.UTF8(string(owner)))
 	}
+	check := d.checks[prefix]
+	if check != nil && len(view.Owners) == 0 {
+		view.Owners = []string{string(fixedOwner)}
+	}
 	var full []string
 	for _, p := range ports {
 		switch {
-		case !p.Policy.Advertise.Any(config.Prefixes) || !p.link.Running || p.socket == nil:
-		case p.layout.Sent(prefix):
+		case !p.shouldCarry(prefix) || !p.link.Running || p.socket == nil:
+		case p.carries(prefix):
 			view.Ports, view.State = append(view.Ports, inert.UTF8(p.Name)), "sent"
 		default:
 			full = append(full, inert.UTF8(p.Name))
 		}
 	}
 	switch {
-	case !announced:
+	case check != nil && check.state != health.Passing:
+		view.Reason = check.describe()
+	case !announced, d.local.Drain() != local.NotDrained && len(full) == 0:
 		view.Reason = "drained"
 	case len(full) > 0:
 		view.Reason = "no room in the database of " + strings.Join(full, ", ")

@@ -23,7 +23,9 @@ func ownedBy(prefix string) func(local.Owner) bool {
 func (d *Daemon) syncFixedPrefixes() {
 	fixed := map[netip.Prefix]local.Want{}
 	for _, p := range d.cfg.Prefixes {
-		fixed[p.Prefix] = local.Want{Attributes: p.Attributes, Pinned: true}
+		if want, ok := d.fixedWant(p); ok {
+			fixed[p.Prefix] = want
+		}
 	}
 	d.local.Replace(ownedBy(string(fixedOwner)), wants{fixedOwner: fixed})
 }

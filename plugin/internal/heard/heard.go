@@ -5,6 +5,7 @@ package heard
 import (
 	"hash/maphash"
 	"math"
+	"net/netip"
 	"slices"
 
 	"lldproute/config"
@@ -40,6 +41,8 @@ func Decode(tlvs []lldp.TLV, subtypes ext.Subtypes) (info Info, prefixTLVs []lld
 type Rules struct {
 	Subtypes ext.Subtypes
 	Learn    config.Features
+	// Config has the finer points. It is compared by address, so a reload counts as a change.
+	Config *config.Config
 }
 
 // Neighbor is what is known of one neighbour's database.
@@ -73,12 +76,30 @@ func (n *Neighbor) Update(r *rib.RIB, tlvs []lldp.TLV, rules Rules) []lldp.Fault
 		all, _ := rules.claims(slices.Clone(others), prefixTLVs)
 		n.repeats = r.Replace(n.Sender, all)
 	}
+	n.Sender.Name = info.Name
 	n.Info, n.rules, n.prefixTLVs, n.others = info, rules, prefixTLVs, others
 	return append(faults, prefixFaults...)
 }
 
 // claims returns those that a database makes outside its Host Prefix TLVs.
-func (Info) claims(Rules) []rib.Claim { return nil }
+func (i Info) claims(rules Rules) (claims []rib.Claim) {
+	if rules.Learn.Any(config.Gateways) && i.isGateway(rules.Config.Gateway) {
+		for _, everywhere := range [...]netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
+			claims = append(claims, rib.Claim{Prefix: netip.PrefixFrom(everywhere, 0)})
+		}
+	}
+	return claims
+}
+
+func (i Info) isGateway(limit config.Gateway) bool {
+	if i.Enabled&lldp.CapabilityRouter == 0 {
+		return false
+	}
+	return limit.Names == nil && limit.Addresses == nil || limit.Names.Match(i.Name) ||
+		slices.ContainsFunc(i.ManagementAddresses, func(m lldp.ManagementAddress) bool {
+			return slices.ContainsFunc(limit.Addresses, func(r config.PrefixRange) bool { return r.Prefix.Contains(m.Addr) })
+		})
+}
 
 func (rules Rules) claims(claims []rib.Claim, tlvs []lldp.TLV) ([]rib.Claim, []lldp.Fault) {
 	var faults []lldp.Fault

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"lldproute/config"
+	"lldproute/lldp"
 	"lldproute/lldp/agent"
 	"lldproute/lldp/ext"
 	apiv1 "lldproute/plugin/api/v1"
@@ -35,6 +36,9 @@ func View(n *agent.Neighbor, subtypes ext.Subtypes) *apiv1.Neighbor {
 	var sends config.Features
 	if len(prefixTLVs) > 0 {
 		sends |= config.Prefixes
+	}
+	if info.Enabled&lldp.CapabilityRouter != 0 {
+		sends |= config.Gateways
 	}
 	view.Sends = sends.Names()
 	for _, t := range info.Unrecognized {

@@ -53,13 +53,13 @@ type Neighbor struct {
 	Failed bool
 }
 
-// Event is a Link, Address, Neighbor or Route that appeared, changed or went.
+// Event is a Link, Address or Neighbor that appeared, changed or went.
 type Event struct {
 	Object Object
 	Gone   bool
 }
 
-// Object is a Link, an Address, a Neighbor or a Route.
+// Object is a Link, an Address or a Neighbor.
 type Object interface{ object() }
 
 func (Link) object()     {}

@@ -14,35 +14,40 @@ import (
 )
 
 // Update is what a watch has seen since the last one.
-type Update struct {
+type Update[E any] struct {
 	// Full marks a listing of everything, which follows a start or lost events.
 	Full   bool
-	Events []Event
+	Events []E
 }
 
-// subject is what one watch looks at.
-type subject struct {
-	groups uint32
-	dumps  []uint16
-	// parse reports errStale for a message after which only a new listing is right.
-	parse func(rtnl.Message) (Event, bool, error)
-}
+// parser reports false for a message of no interest, and errStale for one after which only a new listing is right.
+type parser[E any] func(m rtnl.Message, listing bool) (E, bool, error)
 
 var errStale = errors.New("the listing is stale")
 
+// subject is what one watch looks at.
+type subject[E any] struct {
+	groups uint32
+	dumps  []uint16
+	// start is called before each listing.
+	start func() parser[E]
+}
+
 // WatchInterfaces reports links, addresses and neighbours until ctx ends. Its first Update is Full.
-func WatchInterfaces(ctx context.Context, log *slog.Logger, deliver func(Update)) {
-	subject{
+func WatchInterfaces(ctx context.Context, log *slog.Logger, deliver func(Update[Event])) {
+	subject[Event]{
 		groups: unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR | unix.RTMGRP_NEIGH,
 		dumps:  []uint16{unix.RTM_GETLINK, unix.RTM_GETADDR, unix.RTM_GETNEIGH},
-		parse: func(m rtnl.Message) (Event, bool, error) {
-			event, ok := parse(m)
-			return event, ok, nil
+		start: func() parser[Event] {
+			return func(m rtnl.Message, _ bool) (Event, bool, error) {
+				event, ok := parse(m)
+				return event, ok, nil
+			}
 		},
 	}.watch(ctx, log, deliver)
 }
 
-func (s subject) watch(ctx context.Context, log *slog.Logger, deliver func(Update)) {
+func (s subject[E]) watch(ctx context.Context, log *slog.Logger, deliver func(Update[E])) {
 	for ctx.Err() == nil {
 		pause := 20 * time.Millisecond // lets a storm of changes pass before the next listing
 		switch err := s.follow(ctx, deliver); {
@@ -58,7 +63,7 @@ func (s subject) watch(ctx context.Context, log *slog.Logger, deliver func(Updat
 }
 
 // follow subscribes before it lists, so that no change falls between the two.
-func (s subject) follow(ctx context.Context, deliver func(Update)) error {
+func (s subject[E]) follow(ctx context.Context, deliver func(Update[E])) error {
 	events, err := rtnl.Dial(s.groups)
 	if err != nil {
 		return err
@@ -66,9 +71,9 @@ func (s subject) follow(ctx context.Context, deliver func(Update)) error {
 	defer events.Close()
 	defer context.AfterFunc(ctx, events.Close)()
 
-	update := Update{Full: true}
+	update, parse := Update[E]{Full: true}, s.start()
 	collect := func(m rtnl.Message) error {
-		event, ok, err := s.parse(m)
+		event, ok, err := parse(m, update.Full)
 		if ok {
 			update.Events = append(update.Events, event)
 		}
@@ -83,7 +88,7 @@ func (s subject) follow(ctx context.Context, deliver func(Update)) error {
 		if update.Full || len(update.Events) > 0 {
 			deliver(update)
 		}
-		update = Update{}
+		update = Update[E]{}
 		if err := events.Receive(collect); err != nil {
 			return err
 		}

@@ -144,7 +144,10 @@ func (r *RIB) AddressChanged(addr netip.Addr) {
 
 // Configure sets how routes are made, and makes them all again.
 func (r *RIB) Configure(cfg *config.Config) {
-	r.routes = cfg.Routes
+	r.routes, r.source = cfg.Routes, [2]netip.Addr{}
+	for _, addr := range cfg.Gateway.Source {
+		r.source[Family(addr)] = addr
+	}
 	for key := range r.paths {
 		r.dirty = append(r.dirty, key)
 	}

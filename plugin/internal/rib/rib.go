@@ -60,6 +60,7 @@ type Hop struct {
 type Sender struct {
 	Port *Port
 	MSAP lldp.MSAP
+	Name string // its system name
 
 	hops  [2]Hop // by family
 	paths map[netip.Prefix]*path
@@ -97,6 +98,8 @@ type path struct {
 // RIB is all paths.
 type RIB struct {
 	routes config.Routes
+	// source is the default routes' preferred source address, by Family.
+	source [2]netip.Addr
 	isOwn  func(routing.VRF, netip.Addr) bool
 	table  *routing.Table
 

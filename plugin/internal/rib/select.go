@@ -3,11 +3,15 @@ package rib
 import (
 	"cmp"
 	"iter"
+	"maps"
 	"net/netip"
 	"slices"
 
 	"lldproute/plugin/internal/routing"
 )
+
+// gatewayDistance is the worst that zebra installs, so that any other default route wins.
+const gatewayDistance = 254
 
 func (p *path) hop(prefix netip.Prefix) *Hop { return &p.sender.hops[Family(prefix.Addr())] }
 
@@ -52,6 +56,9 @@ func (r *RIB) route(key routing.Key, best []*path) *routing.Route {
 	if merged.Drained {
 		route.Distance = r.routes.DrainDistance
 	}
+	if key.Prefix.Bits() == 0 {
+		route.Distance, route.Source = gatewayDistance, r.source[Family(key.Prefix.Addr())]
+	}
 
 	shared := &best[0].sender.shared[Family(key.Prefix.Addr())]
 	if candidate := route; *shared != nil {
@@ -77,9 +84,11 @@ func (r *RIB) tag(a Attributes) uint32 {
 }
 
 // Flush hands the changed routes to the table, and then logs what happened.
-func (r *RIB) Flush() {
+// It returns the keys whose paths changed, some perhaps twice.
+func (r *RIB) Flush() []routing.Key {
+	dirty := slices.Compact(r.dirty)
 	// In slices, so that the back end starts while the rest is being made.
-	for keys := range slices.Chunk(slices.Compact(r.dirty), 256) {
+	for keys := range slices.Chunk(dirty, 256) {
 		changes, buffer := make([]routing.Change, len(keys)), make([]*path, 0, 8)
 		for i, key := range keys {
 			changes[i] = routing.Change{Key: key, Route: r.route(key, r.best(key, buffer))}
@@ -88,6 +97,7 @@ func (r *RIB) Flush() {
 	}
 	r.dirty = nil
 	r.journal.flush()
+	return dirty
 }
 
 // Path is one neighbour's claim and what became of it.
@@ -101,21 +111,8 @@ type Path struct {
 	Route *routing.Route
 }
 
-// Paths yields the paths of the prefixes that match, in no order.
-func (r *RIB) Paths(match func(netip.Prefix) bool) iter.Seq[Path] {
-	return func(yield func(Path) bool) {
-		for key := range r.paths {
-			if !match(key.Prefix) {
-				continue
-			}
-			for p := range r.PathsOf(key) {
-				if !yield(p) {
-					return
-				}
-			}
-		}
-	}
-}
+// Keys yields the prefixes that have paths, in no order.
+func (r *RIB) Keys() iter.Seq[routing.Key] { return maps.Keys(r.paths) }
 
 // PathsOf yields the paths of one prefix.
 func (r *RIB) PathsOf(key routing.Key) iter.Seq[Path] {

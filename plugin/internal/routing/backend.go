@@ -26,6 +26,10 @@ type Backend interface {
 // Restarting reports whether ctx ended with ErrRestart.
 func Restarting(ctx context.Context) bool { return errors.Is(context.Cause(ctx), ErrRestart) }
 
+// SweepDelay is how long a resumed back end leaves routes that it does not know,
+// so that the hosts can repeat what a crash kept from being saved.
+const SweepDelay = 4 * time.Second
+
 // StopTimeout is how long a back end may take to remove its routes.
 const StopTimeout = 10 * time.Second
 

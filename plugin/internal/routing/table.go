@@ -24,6 +24,8 @@ type Table struct {
 	// outage says why the back end cannot take routes now.
 	outage string
 
+	observer func(Key)
+
 	sinceCompaction int // calls of Apply
 }
 
@@ -158,6 +160,9 @@ func (t *Table) Report(key Key, status Status) bool {
 	if e.route == nil || e.queued {
 		return false
 	}
+	if t.observer != nil && e.state != status.State {
+		t.observer(key)
+	}
 	e.state = status.State
 	t.entries[key] = e
 	if status.Reason == "" {
@@ -166,6 +171,14 @@ func (t *Table) Report(key Key, status Status) bool {
 		t.reasons[key] = unique.Make(status.Reason)
 	}
 	return true
+}
+
+// Observe has f called, from the back end's goroutine, for each route whose state
+// changes. It must not block or use the table. A nil f ends that.
+func (t *Table) Observe(f func(Key)) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.observer = f
 }
 
 // SetOutage says why the back end cannot take routes, or with "" that it can

@@ -7,9 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"math"
 
 	"github.com/mdlayher/socket"
 	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 )
 
@@ -179,4 +181,24 @@ func Dump(request uint16, handle func(Message) error) error {
 		})
 	}
 	return err
+}
+
+// Ignore has the kernel keep from c the notifications that other's requests cause.
+func (c *Conn) Ignore(other *Conn) error {
+	name, err := other.socket.Getsockname()
+	own, ok := name.(*unix.SockaddrNetlink)
+	if !ok {
+		return fmt.Errorf("name a netlink socket: %w", err)
+	}
+	const senderOffset = 12
+	program, err := bpf.Assemble([]bpf.Instruction{
+		bpf.LoadAbsolute{Off: senderOffset, Size: 4},
+		bpf.JumpIf{Val: binary.BigEndian.Uint32(binary.NativeEndian.AppendUint32(nil, own.Pid)), SkipTrue: 1},
+		bpf.RetConstant{Val: math.MaxUint32},
+		bpf.RetConstant{Val: 0},
+	})
+	if err != nil {
+		return err
+	}
+	return c.socket.SetBPF(program)
 }

@@ -13,6 +13,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -88,9 +89,11 @@ func (s *Store) Remove(name string) error {
 }
 
 type envelope struct {
-	Version int             `json:"version"`
-	CRC32   uint32          `json:"crc32"`
-	Data    json.RawMessage `json:"data"`
+	Version int `json:"version"`
+	// Boot is set in a file that a reboot makes void.
+	Boot  string          `json:"boot"`
+	CRC32 uint32          `json:"crc32"`
+	Data  json.RawMessage `json:"data"`
 }
 
 // Checker is data that can tell whether it makes sense.
@@ -136,12 +139,19 @@ func Decode[T Checker](b []byte) (data T, err error) {
 		return data, errors.New("its checksum is wrong")
 	case e.Version > version:
 		return data, errNewer
+	case e.Boot != "" && e.Boot != bootID():
+		return data, nil
 	}
 	if err := json.Unmarshal(e.Data, &data); err != nil {
 		return data, err
 	}
 	return data, data.Check()
 }
+
+var bootID = sync.OnceValue(func() string {
+	id, _ := os.ReadFile("/proc/sys/kernel/random/boot_id") // without it, nothing is ever void
+	return strings.TrimSpace(string(id))
+})
 
 func checksum(version int, data []byte) uint32 {
 	return crc32.Update(uint32(version), crc32.IEEETable, data)
@@ -150,7 +160,7 @@ func checksum(version int, data []byte) uint32 {
 // Durability is what a saved file must outlive.
 type Durability bool
 
-// A file that need not outlive a power cut is spared the wait for the disk.
+// A file that only OutlivesCrash is spared the wait for the disk, and counts as absent after a reboot.
 const (
 	OutlivesCrash  Durability = false
 	OutlivesReboot Durability = true
@@ -167,7 +177,11 @@ func Save[T Checker](s *Store, name string, data T, durability Durability) error
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(file, "{\"version\":%d,\"crc32\":%d,\"data\":%s}\n", version, checksum(version, encoded), encoded)
+	boot := ""
+	if durability == OutlivesCrash {
+		boot = bootID()
+	}
+	_, err = fmt.Fprintf(file, `{"version":%d,"boot":%q,"crc32":%d,"data":%s}`+"\n", version, boot, checksum(version, encoded), encoded)
 	if err == nil && durability == OutlivesReboot {
 		err = file.Sync()
 	}

@@ -21,8 +21,6 @@ const (
 	dialTimeout = 3 * time.Second
 	// staleTime is how long the releases that honour it keep our routes if we never return.
 	staleTime = 2 * time.Minute
-	// sweepDelay gives the hosts time to repeat what a crash kept from being saved.
-	sweepDelay = 4 * time.Second
 	// handOver is time for zebra to see one connection end before the next says hello.
 	handOver = 100 * time.Millisecond
 )

@@ -77,7 +77,7 @@ func (s *session) run(ctx context.Context) error {
 	defer context.AfterFunc(ctx, func() { s.abandonAfter(ctx) })()
 	var reconnect <-chan time.Time
 	if s.resuming {
-		reconnect = time.After(sweepDelay)
+		reconnect = time.After(routing.SweepDelay)
 	}
 	s.enableRestart(0)
 	s.table.SetOutage("")

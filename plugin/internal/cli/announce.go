@@ -1,0 +1,188 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/spf13/cobra"
+
+	"lldproute/config"
+	apiv1 "lldproute/plugin/api/v1"
+	"lldproute/plugin/internal/client"
+)
+
+const listHelp = `
+
+A bare address is a host route. "-" reads a list from standard input, with a
+prefix or several on each line and comments after "#". All of it counts, or none.`
+
+// readPrefixes checks the arguments, and the list on stdin where one of them is "-".
+func readPrefixes(args []string, stdin io.Reader, parse func(string) (netip.Prefix, error)) ([]string, error) {
+	var prefixes []string
+	for _, arg := range args {
+		text := arg
+		if arg == "-" {
+			var err error
+			if text, err = config.ReadText(stdin); err != nil {
+				return nil, fmt.Errorf("standard input: %w", err)
+			}
+		}
+		for i, line := range strings.Split(text, "\n") {
+			line, _, _ = strings.Cut(line, "#")
+			words := strings.FieldsFunc(line, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(`,;"`, r) })
+			if len(words) == 0 && arg != "-" {
+				words = []string{arg} // an empty shell variable is no prefix
+			}
+			for _, word := range words {
+				prefix, err := parse(word)
+				if err != nil && arg == "-" {
+					return nil, fmt.Errorf("standard input, line %d: %w", i+1, err)
+				} else if err != nil {
+					return nil, err
+				}
+				prefixes = append(prefixes, prefix.String())
+			}
+		}
+	}
+	return prefixes, nil
+}
+
+func ownerFlag(cmd *cobra.Command) *string {
+	return cmd.Flags().String("owner", "api", "whose set of prefixes to change")
+}
+
+func somePrefixes(_ *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return errors.New(`give at least one prefix, or "-" to read them from standard input`)
+	}
+	return nil
+}
+
+func (a *app) announceCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "announce PREFIX...", Short: "Announce prefixes", Args: somePrefixes,
+		Long:    "Announce prefixes until they are withdrawn, across restarts and reboots." + listHelp,
+		Example: "  lldproute announce 10.64.0.53 fc00::53 --anycast",
+	}
+	flags, owner := cmd.Flags(), ownerFlag(cmd)
+	metric := flags.Uint8("metric", 0, "0 to 255; the lowest wins")
+	algorithm := flags.Uint8("algorithm", 0, "the IGP algorithm")
+	anycast := flags.Bool("anycast", false, "other hosts announce them too")
+	locator := flags.Bool("locator", false, "they are SRv6 locators")
+	hold := flags.Bool("hold", false, "stay in the foreground; they last only as long as this command")
+	replace := flags.Bool("replace", false, "withdraw the owner's other prefixes in the same step")
+	cmd.MarkFlagsMutuallyExclusive("hold", "replace")
+	cmd.MarkFlagsMutuallyExclusive("hold", "owner")
+	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
+		texts, err := readPrefixes(args, cmd.InOrStdin(), config.ParseAnnounced)
+		if err != nil {
+			return err
+		}
+		prefixes := make([]*apiv1.Prefix, len(texts))
+		for i, text := range texts {
+			prefixes[i] = &apiv1.Prefix{Prefix: text, Metric: uint32(*metric), Algorithm: uint32(*algorithm), Anycast: *anycast, Locator: *locator}
+		}
+		if *hold {
+			return a.hold(cmd, prefixes)
+		}
+		return a.call(cmd, func(ctx context.Context, c *apiv1.Client) error {
+			if *replace {
+				_, err = c.Replace(ctx, &apiv1.ReplaceRequest{Owner: *owner, Prefixes: prefixes})
+			} else {
+				_, err = c.Announce(ctx, &apiv1.AnnounceRequest{Owner: *owner, Prefixes: prefixes})
+			}
+			if err == nil {
+				warnIfUnheard(ctx, cmd, c, len(prefixes))
+			}
+			return err
+		})
+	})
+	return cmd
+}
+
+// warnIfUnheard says why an announcement that was accepted may not have the effect that its user expects.
+func warnIfUnheard(ctx context.Context, cmd *cobra.Command, c *apiv1.Client, count int) {
+	status, err := c.GetStatus(ctx, &apiv1.GetStatusRequest{})
+	switch {
+	case err != nil:
+	case count == 0:
+		cmd.PrintErrln("lldproute: note: the list held no prefix")
+	case status.GetDrain() != apiv1.Drain_DRAIN_UNSPECIFIED:
+		cmd.PrintErrln("lldproute: note: this machine is drained until lldproute undrain")
+	case !slices.ContainsFunc(status.GetPorts(), func(p *apiv1.Port) bool {
+		return p.GetUp() && (slices.Contains(p.GetAdvertise(), "prefixes") || slices.Contains(p.GetAdvertise(), "srv6"))
+	}):
+		cmd.PrintErrln("lldproute: note: saved, but not sent: no port that advertises prefixes is up")
+	}
+}
+
+func (a *app) hold(cmd *cobra.Command, prefixes []*apiv1.Prefix) error {
+	ctx, stop := untilInterrupted(cmd)
+	defer stop()
+	return client.Use(a.socketPath(), func(c *apiv1.Client) error {
+		return c.KeepHolding(ctx, prefixes, func() {
+			_, _ = fmt.Fprintf(cmd.OutOrStdout(), "holding %d prefixes until this command ends\n", len(prefixes))
+		})
+	})
+}
+
+func (a *app) withdrawCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "withdraw PREFIX...", Short: "Withdraw announced prefixes", Args: somePrefixes,
+		Long: "Withdraw prefixes that were announced. One that a source also wants stays." + listHelp,
+	}
+	owner := ownerFlag(cmd)
+	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
+		prefixes, err := readPrefixes(args, cmd.InOrStdin(), config.ParsePrefix)
+		if err != nil {
+			return err
+		}
+		return a.call(cmd, func(ctx context.Context, c *apiv1.Client) error {
+			response, err := c.Withdraw(ctx, &apiv1.WithdrawRequest{Owner: *owner, Prefixes: prefixes})
+			note := func(what string, list []string) {
+				if len(list) > 0 {
+					cmd.PrintErrf("lldproute: note: %s: %s%s\n", what, list[0], when(len(list) > 1, fmt.Sprintf(" and %d more", len(list)-1)))
+				}
+			}
+			note("still announced for others", response.GetStillWanted())
+			note("not announced", response.GetNotAnnounced())
+			return err
+		})
+	})
+	return cmd
+}
+
+func (a *app) setDrain(cmd *cobra.Command, drain apiv1.Drain) error {
+	return a.call(cmd, func(ctx context.Context, c *apiv1.Client) error {
+		_, err := c.SetDrain(ctx, &apiv1.SetDrainRequest{Drain: drain})
+		return err
+	})
+}
+
+func (a *app) drainCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "drain", Short: "Send traffic to other hosts where there are any", Args: cobra.NoArgs,
+		Long: "Raise every metric to its highest, so that routers prefer other hosts and\nnothing is cut off. It lasts until undrain, across restarts and reboots.",
+	}
+	withdraw := cmd.Flags().Bool("withdraw", false, "withdraw every prefix instead")
+	cmd.RunE = action(func(cmd *cobra.Command, _ []string) error {
+		if *withdraw {
+			return a.setDrain(cmd, apiv1.Drain_DRAIN_WITHDRAW)
+		}
+		return a.setDrain(cmd, apiv1.Drain_DRAIN_METRIC)
+	})
+	return cmd
+}
+
+func (a *app) undrainCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "undrain", Short: "End a drain", Args: cobra.NoArgs,
+		RunE: action(func(cmd *cobra.Command, _ []string) error { return a.setDrain(cmd, apiv1.Drain_DRAIN_UNSPECIFIED) }),
+	}
+}

@@ -1,0 +1,161 @@
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"lldproute/config"
+	"lldproute/plugin/internal/ledger"
+	"lldproute/plugin/internal/local"
+)
+
+// maxAnnouncements limits the plain announcements, and again the held ones. It
+// is above what a database of jumbo frames holds.
+const maxAnnouncements = 250_000
+
+// announcer takes the API's changes one at a time. It works outside the loop,
+// so that a slow disk holds up nothing but other such changes.
+type announcer struct {
+	sync.Mutex
+	plain, held *ledger.Book
+	// holders are the clients that hold prefixes now.
+	holders map[local.Owner]*holder
+}
+
+type holder struct{ evict context.CancelFunc }
+
+// restoreAnnouncements runs before the loop and the API do.
+func (d *Daemon) restoreAnnouncements() (err error) {
+	a := &d.announcer
+	if a.plain, a.held, err = ledger.Open(d.store); err != nil {
+		return err
+	}
+	a.holders = map[local.Owner]*holder{}
+	for _, book := range [...]*ledger.Book{a.plain, a.held} {
+		for owner, set := range book.Sets {
+			d.applySet(owner, difference(nil, set))
+		}
+	}
+	d.local.SetDrain(a.plain.Drain)
+	for owner := range a.held.Sets {
+		time.AfterFunc(d.cfg.HoldGrace, func() { d.release(owner, nil) })
+	}
+	return nil
+}
+
+// delta is a change to an owner's set.
+type delta struct {
+	put    ledger.Set
+	remove []netip.Prefix
+}
+
+func difference(from, to ledger.Set) delta {
+	change := delta{put: ledger.Set{}}
+	for prefix, attributes := range to {
+		if old, had := from[prefix]; !had || old != attributes {
+			change.put[prefix] = attributes
+		}
+	}
+	for prefix := range from {
+		if _, kept := to[prefix]; !kept {
+			change.remove = append(change.remove, prefix)
+		}
+	}
+	return change
+}
+
+func (d *Daemon) applySet(owner local.Owner, change delta) {
+	for _, prefix := range change.remove {
+		d.local.Unset(owner, prefix)
+	}
+	for prefix, attributes := range change.put {
+		d.local.Set(owner, prefix, local.Want{Attributes: attributes})
+	}
+}
+
+// commit makes next the owner's set: if it fits, then on disk, then on the wire. The caller holds the lock.
+func (s *server) commit(book *ledger.Book, owner local.Owner, next ledger.Set) error {
+	old := book.Sets[owner]
+	change := difference(old, next)
+	if len(change.put)+len(change.remove) == 0 {
+		return nil
+	}
+	if book.Len()-len(old)+len(next) > maxAnnouncements {
+		return status.Errorf(codes.ResourceExhausted, "more than the limit of %d announcements; nothing has changed; announce shorter prefixes instead", maxAnnouncements)
+	}
+	if len(change.put) > 0 {
+		undo := difference(next, old)
+		if refusal, err := ask(s, func() error { return s.d.try(owner, change, undo) }); cmp.Or(err, refusal) != nil {
+			return cmp.Or(err, refusal)
+		}
+	}
+	if err := book.Put(owner, next); err != nil {
+		return cannotSave(err)
+	}
+	_, err := ask(s, func() bool {
+		s.d.applySet(owner, change)
+		s.d.flush()
+		return true
+	})
+	return err
+}
+
+func cannotSave(err error) error {
+	return status.Errorf(codes.ResourceExhausted, "cannot save it, so nothing has changed: %v; make room in state_dir and try again", err)
+}
+
+// try lays a change out on every port, and takes it back before anything is sent.
+func (d *Daemon) try(owner local.Owner, change, undo delta) (refusal error) {
+	drain := d.local.Drain()
+	if drain == local.DrainWithdraw {
+		d.local.SetDrain(local.NotDrained) // it must fit after the drain too
+	}
+	d.applySet(owner, change)
+	d.spreadAnnouncements()
+	for _, p := range d.sortedPorts() {
+		if !p.Policy.Advertise.Any(config.Prefixes | config.SRv6) {
+			continue
+		}
+		p.layout.Database()
+		if p.layout.Unsent() == 0 {
+			continue
+		}
+		if left := slices.DeleteFunc(slices.Collect(maps.Keys(change.put)), func(prefix netip.Prefix) bool {
+			return !p.shouldCarry(prefix) || p.carries(prefix)
+		}); len(left) > 0 {
+			refusal = status.Errorf(codes.ResourceExhausted,
+				"the database would be too large to send on %s: no room for %d of the prefixes in frames of %d octets; nothing has changed; announce fewer or shorter prefixes, or raise the MTU",
+				p.Name, len(left), p.settings().FrameSize)
+			break
+		}
+	}
+	d.applySet(owner, undo)
+	d.local.SetDrain(drain)
+	d.spreadAnnouncements()
+	return refusal
+}
+
+// release ends a hold, unless another client than the given one has it by now.
+func (d *Daemon) release(owner local.Owner, by *holder) {
+	a := &d.announcer
+	a.Lock()
+	defer a.Unlock()
+	if a.holders[owner] != by || d.ctx.Err() != nil {
+		return
+	}
+	delete(a.holders, owner)
+	change := difference(a.held.Sets[owner], nil)
+	d.post(func() { d.applySet(owner, change) })
+	if err := a.held.Put(owner, nil); err != nil {
+		delete(a.held.Sets, owner)
+		d.log.Warn("cannot save the end of a hold; a restart would bring it back for hold_grace", "error", err)
+	}
+}

@@ -1,0 +1,119 @@
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"net/netip"
+	"slices"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+
+	"lldproute/config"
+	"lldproute/plugin/internal/local"
+	"lldproute/plugin/internal/netstate"
+	"lldproute/plugin/internal/rtnl"
+)
+
+const routeOwnerPrefix = "source "
+
+// routeInterest is the configuration that decides which kernel routes matter.
+type routeInterest struct {
+	Sources  []config.Source
+	Upstream []netip.Prefix
+	// Learnt is the protocol of the routes that we put in. Announcing those again would make loops.
+	Learnt uint8
+}
+
+func (d *Daemon) routeInterest() (interest routeInterest, wanted bool) {
+	cfg := d.cfg
+	interest.Sources = cfg.Sources
+	if cfg.Advertises().Any(config.Gateways) {
+		interest.Upstream = cfg.Gateway.RequireRoute
+	}
+	switch {
+	case !cfg.Learns().Any(config.Routing):
+	case cfg.Routes.Backend == config.BackendKernel:
+		interest.Learnt = cfg.Routes.Protocol
+	case cfg.Routes.Backend == config.BackendZebra:
+		interest.Learnt = cfg.Routes.Type.Protocol()
+	}
+	return interest, len(interest.Upstream) > 0 || slices.ContainsFunc(cfg.Sources, func(s config.Source) bool { return s.Table != 0 })
+}
+
+// takes counts blackholes too, which is how CNI plugins mark a node's block of addresses.
+func (i routeInterest) takes(s config.Source, r rtnl.Route) bool {
+	return r.Table == s.Table && (s.Protocol == nil || r.Protocol == *s.Protocol) && (i.Learnt == 0 || r.Protocol != i.Learnt) &&
+		r.Type != unix.RTN_BROADCAST && r.Type != unix.RTN_ANYCAST && r.Type != unix.RTN_MULTICAST && r.Type != unix.RTN_THROW &&
+		r.Prefix.Bits() > 0 && config.Unroutable(r.Prefix) == "" && s.Allow.Permits(r.Prefix)
+}
+
+func (i routeInterest) isUpstream(r rtnl.Route) bool {
+	return slices.Contains(i.Upstream, r.Prefix) && r.Type == unix.RTN_UNICAST &&
+		(len(r.Hops) == 0 || slices.ContainsFunc(r.Hops, func(hop rtnl.Hop) bool { return !hop.Dead }))
+}
+
+func (i routeInterest) keeps(r rtnl.Route) bool {
+	return slices.Contains(i.Upstream, r.Prefix) || slices.ContainsFunc(i.Sources, func(s config.Source) bool { return i.takes(s, r) })
+}
+
+// syncRouteWatch leaves what an old watch found in place until the new one has listed the routes.
+func (d *Daemon) syncRouteWatch() {
+	interest, wanted := d.routeInterest()
+	key, _ := json.Marshal(interest) // plain data, which always encodes
+	d.routeWatch.ensure(d, wanted, string(key), func() runnerFunc {
+		return func(ctx context.Context) {
+			netstate.WatchRoutes(ctx, d.log.Logger, interest.keeps, func(update netstate.Update[netstate.Routes]) {
+				d.post(func() {
+					if ctx.Err() == nil {
+						d.applyRoutes(interest, update)
+					}
+				})
+			})
+		}
+	})
+	if !wanted {
+		d.applyRoutes(interest, netstate.Update[netstate.Routes]{Full: true})
+	}
+}
+
+func (d *Daemon) applyRoutes(interest routeInterest, update netstate.Update[netstate.Routes]) {
+	listed := wants{}
+	if update.Full {
+		clear(d.upstream)
+		d.describeAll()
+	}
+	for _, event := range update.Events {
+		if slices.Contains(interest.Upstream, event.Prefix) {
+			d.upstream[event.Destination] = slices.ContainsFunc(event.Routes, interest.isUpstream)
+			d.describeAll()
+		}
+		for i, source := range interest.Sources {
+			owner, want := local.Owner(routeOwnerPrefix+strconv.Itoa(i+1)), local.Want{Attributes: source.Attributes}
+			switch taken := slices.ContainsFunc(event.Routes, func(r rtnl.Route) bool { return interest.takes(source, r) }); {
+			case taken && update.Full:
+				if listed[owner] == nil {
+					listed[owner] = map[netip.Prefix]local.Want{}
+				}
+				listed[owner][event.Prefix] = want
+			case taken:
+				d.local.Set(owner, event.Prefix, want)
+			case event.Table == source.Table && !update.Full:
+				d.local.Unset(owner, event.Prefix)
+			}
+		}
+	}
+	if update.Full {
+		d.local.Replace(ownedBy(routeOwnerPrefix), listed)
+		d.routesListed = true
+	}
+}
+
+// hasUpstream reports whether the router may offer itself as a gateway on this port.
+func (p *port) hasUpstream() bool {
+	required, table := p.d.cfg.Gateway.RequireRoute, cmp.Or(p.VRF.Value().Table, unix.RT_TABLE_MAIN)
+	return len(required) == 0 || slices.ContainsFunc(required, func(prefix netip.Prefix) bool {
+		return p.d.upstream[netstate.Destination{Table: table, Prefix: prefix}]
+	})
+}

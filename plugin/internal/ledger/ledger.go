@@ -1,0 +1,130 @@
+// Package ledger is what API clients have asked for, kept on disk: each change
+// is saved before it counts. It is not safe for concurrent use.
+package ledger
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+
+	"lldproute/lldp/ext"
+	"lldproute/plugin/internal/local"
+	"lldproute/plugin/internal/store"
+)
+
+// Set is one owner's prefixes. It is not changed once the ledger has it.
+type Set map[netip.Prefix]ext.Attributes
+
+// Book is the owners of one kind, in one file.
+type Book struct {
+	store      *store.Store
+	name       string
+	durability store.Durability
+
+	Sets  map[local.Owner]Set
+	Drain local.Drain
+}
+
+// Open returns the book of plain announcements, which outlive a reboot, and that
+// of held ones, whose clients do not.
+func Open(s *store.Store) (plain, held *Book, err error) {
+	plain = &Book{store: s, name: "announcements", durability: store.OutlivesReboot}
+	held = &Book{store: s, name: "holds", durability: store.OutlivesCrash}
+	return plain, held, errors.Join(plain.load(), held.load())
+}
+
+// Len returns how many prefixes the owners have between them.
+func (b *Book) Len() (count int) {
+	for _, set := range b.Sets {
+		count += len(set)
+	}
+	return count
+}
+
+// Put replaces an owner's set. If it cannot be saved, nothing changes.
+func (b *Book) Put(owner local.Owner, set Set) error {
+	next := *b
+	next.Sets = maps.Clone(b.Sets)
+	if next.Sets[owner] = set; len(set) == 0 {
+		delete(next.Sets, owner)
+	}
+	return b.become(next)
+}
+
+// SetDrain changes the degree of draining. If it cannot be saved, nothing changes.
+func (b *Book) SetDrain(drain local.Drain) error {
+	next := *b
+	next.Drain = drain
+	return b.become(next)
+}
+
+func (b *Book) become(next Book) error {
+	if err := store.Save(b.store, b.name, next.file(), b.durability); err != nil {
+		return err
+	}
+	*b = next
+	return nil
+}
+
+// File is a book on disk.
+type File struct {
+	Drain  local.Drain `json:"drain"`
+	Groups []group     `json:"groups"`
+}
+
+// group is an owner's prefixes that have the same attributes.
+type group struct {
+	Owner     local.Owner    `json:"owner"`
+	Metric    uint8          `json:"metric"`
+	Algorithm uint8          `json:"algorithm"`
+	Anycast   bool           `json:"anycast"`
+	Locator   bool           `json:"locator"`
+	Prefixes  []netip.Prefix `json:"prefixes"`
+}
+
+// Check implements store.Checker.
+func (f File) Check() error {
+	if f.Drain > local.DrainWithdraw {
+		return fmt.Errorf("unknown degree of draining %d", f.Drain)
+	}
+	for _, g := range f.Groups {
+		for _, prefix := range g.Prefixes {
+			if prefix.Bits() < 1 || prefix != prefix.Masked() {
+				return fmt.Errorf("%s cannot be announced", prefix)
+			}
+		}
+	}
+	return nil
+}
+
+func (b *Book) file() File {
+	f := File{Drain: b.Drain}
+	for owner, set := range b.Sets {
+		alike := map[ext.Attributes][]netip.Prefix{}
+		for prefix, attributes := range set {
+			alike[attributes] = append(alike[attributes], prefix)
+		}
+		for a, prefixes := range alike {
+			f.Groups = append(f.Groups, group{owner, a.Metric, a.Algorithm, a.Anycast, a.Locator, prefixes})
+		}
+	}
+	slices.SortStableFunc(f.Groups, func(a, b group) int { return cmp.Compare(a.Owner, b.Owner) })
+	return f
+}
+
+func (b *Book) load() error {
+	f, err := store.Load[File](b.store, b.name)
+	b.Sets, b.Drain = map[local.Owner]Set{}, f.Drain
+	for _, g := range f.Groups {
+		if b.Sets[g.Owner] == nil {
+			b.Sets[g.Owner] = Set{}
+		}
+		for _, prefix := range g.Prefixes {
+			b.Sets[g.Owner][prefix] = ext.Attributes{Metric: g.Metric, Algorithm: g.Algorithm, Anycast: g.Anycast, Locator: g.Locator}
+		}
+	}
+	return err
+}
