@@ -1,0 +1,206 @@
+package e2e
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"lldproute/test/internal/rig"
+	"lldproute/test/lab"
+)
+
+const (
+	spine4, spine6 = "10.0.0.100/32", "fd00::100/128"
+
+	gatewayPorts    = "[[port]]\nmatch = \"swp*\"\nadvertise = [\"gateway\"]\ntx_interval = \"60s\"\n"
+	gatewayLearning = "[[port]]\nmatch = \"eth*\"\nlearn = [\"gateway\"]\n"
+
+	// closPeering takes the router's AS, the link's number and the peer's number on it.
+	closPeering = `
+router bgp %[1]d
+ no bgp ebgp-requires-policy
+ no bgp default ipv4-unicast
+ neighbor 10.1.%[2]d.%[3]d remote-as external
+ neighbor 10.1.%[2]d.%[3]d timers connect 1
+ neighbor fd00:1:%[2]d::%[3]d remote-as external
+ neighbor fd00:1:%[2]d::%[3]d timers connect 1
+ address-family ipv4 unicast
+  neighbor 10.1.%[2]d.%[3]d activate
+  redistribute connected
+ exit-address-family
+ address-family ipv6 unicast
+  neighbor fd00:1:%[2]d::%[3]d activate
+  redistribute connected
+ exit-address-family
+exit
+`
+)
+
+// clos is a spine and two leaves that speak eBGP. The spine's ports are named after the leaves.
+type clos struct {
+	*rig.Rig
+	spine   *rig.Node
+	leaves  []*rig.Node
+	uplinks []lab.Port
+}
+
+// newClos adds FRR configs to the peerings. That of the leaves is written for AS 65001.
+func newClos(t *testing.T, spineConfig, leafConfig string) *clos {
+	t.Helper()
+	c := &clos{Rig: rig.New(t)}
+	c.spine = c.Router("spine")
+	c.spine.AddAddresses("lo", spine4, spine6)
+	for i := 1; i <= 2; i++ {
+		leaf := c.Router(fmt.Sprint("leaf", i))
+		uplink, _ := c.Link(leaf, "fabric", c.spine, leaf.Name())
+		c.leaves, c.uplinks = append(c.leaves, leaf), append(c.uplinks, uplink)
+		leaf.AddAddresses("lo", fmt.Sprintf("10.0.0.%d/32", i), fmt.Sprintf("fd00::%d/128", i))
+		leaf.AddAddresses("fabric", fmt.Sprintf("10.1.%d.1/24", i), fmt.Sprintf("fd00:1:%d::1/64", i))
+		c.spine.AddAddresses(leaf.Name(), fmt.Sprintf("10.1.%d.2/24", i), fmt.Sprintf("fd00:1:%d::2/64", i))
+		own := strings.ReplaceAll(leafConfig, "65001", fmt.Sprint(65000+i))
+		leaf.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Config: own + fmt.Sprintf(closPeering, 65000+i, i, 2)})
+		spineConfig += fmt.Sprintf(closPeering, 65100, i, 1)
+	}
+	c.spine.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Config: spineConfig})
+	for i, leaf := range c.leaves {
+		leaf.WaitPing(spine4, spine6, fmt.Sprintf("10.0.0.%d/32", 2-i), fmt.Sprintf("fd00::%d/128", 2-i))
+	}
+	return c
+}
+
+// waitDefaults waits until both default routes leave by exactly these ports.
+func waitDefaults(t *testing.T, n *rig.Node, ports ...string) {
+	t.Helper()
+	n.WaitRoute("0.0.0.0/0", ports...)
+	n.WaitRoute("::/0", ports...)
+}
+
+func TestRecipeDualHomed(t *testing.T) {
+	t.Parallel()
+	r := newClos(t, recipe(t, "On the spines", "frr"), recipe(t, "On the leaves", "frr"))
+	server := r.Host("server")
+	var ports []lab.Port
+	for i, leaf := range r.leaves {
+		port, _ := r.Link(server, fmt.Sprint("eth", i), leaf, "swp1")
+		ports = append(ports, port)
+		leaf.StartDaemon(recipe(t, "On each leaf", "toml"))
+	}
+	r.Must(server.Script("setup", recipe(t, "On the server", "sh")).Wait())
+	server.StartDaemon(recipe(t, "On the server", "toml"))
+	connected := func(links ...int) {
+		t.Helper()
+		var up, down []string
+		for _, i := range links {
+			up, down = append(up, ports[i].Name), append(down, r.leaves[i].Name())
+		}
+		waitDefaults(t, server, up...)
+		r.spine.WaitRoute(prefix4, down...)
+		r.spine.WaitRoute(prefix6, down...)
+		server.WaitPing(spine4, spine6)
+		r.spine.WaitPing(prefix4, prefix6)
+	}
+	connected(0, 1)
+
+	for i, cut := range []lab.Port{ports[0], {Node: r.leaves[1].Node, Name: "swp1"}} {
+		r.Must(cut.Down())
+		connected(1 - i)
+		r.Must(cut.Up())
+		connected(0, 1)
+	}
+
+	r.Must(r.uplinks[0].Down())
+	connected(1)
+}
+
+// startGateways makes a host whose eth0 and eth1 lead to the gateways leaf1 and leaf2.
+func startGateways(t *testing.T) (*rig.Rig, *rig.Node) {
+	t.Helper()
+	r := rig.New(t)
+	h := r.Host("host")
+	for i := range 2 {
+		leaf := r.Router(fmt.Sprint("leaf", i+1))
+		r.Link(h, fmt.Sprint("eth", i), leaf, "swp1")
+		leaf.AddAddresses("swp1", fmt.Sprintf("10.9.%d.1/24", i+1))
+		leaf.StartDaemon(gatewayPorts)
+	}
+	return r, h
+}
+
+func TestGatewayLimits(t *testing.T) {
+	t.Parallel()
+	r, h := startGateways(t)
+	plain := r.Host("plain")
+	r.Link(h, "eth2", plain, "eth0")
+	plain.StartDaemon(hostPorts)
+	h.StartDaemon(kernelBackend + gatewayLearning)
+	r.Eventually(func() error { return rig.Equal("neighbours", len(h.Neighbors()), 3) })
+	waitDefaults(t, h, "eth0", "eth1")
+
+	for _, limit := range []struct{ line, port string }{{`names = ["*f1"]`, "eth0"}, {`addresses = ["10.9.2.0/24 le 32"]`, "eth1"}} {
+		r.Must(h.Daemon.Reload(kernelBackend + gatewayLearning + "[gateway]\n" + limit.line))
+		waitDefaults(t, h, limit.port)
+	}
+}
+
+func TestGatewayYieldsToOwnDefault(t *testing.T) {
+	t.Parallel()
+	r, h := startGateways(t)
+	h.AddAddresses("lo", other4, prefix4, prefix6, "fc00::2/128")
+	r.Link(h, "mgmt", r.Host("switch"), "eth0")
+	h.IP("route add 0.0.0.0/0 dev mgmt metric 20100", "route add ::/0 via fe80::1 dev mgmt metric 20100")
+	h.StartDaemon(kernelBackend + gatewayLearning + "[gateway]\n" + `source = ["10.64.0.1", "fc00::1"]`)
+	waitDefaults(t, h, "eth0", "eth1", "mgmt")
+	checkPath := func(target string, words ...string) {
+		t.Helper()
+		text, err := h.Run("ip", "route", "get", target)
+		r.Must(err)
+		r.Must(rig.HasLine(text, words...))
+	}
+	checkPath("10.64.0.3", "dev mgmt")
+	checkPath("fc00::3", "dev mgmt")
+
+	h.IP("link delete mgmt")
+	checkPath("10.64.0.3", "dev eth", "src 10.64.0.1 ")
+	checkPath("fc00::3", "dev eth", "src fc00::1 ")
+}
+
+func TestGatewayThroughZebra(t *testing.T) {
+	t.Parallel()
+	_, h := startGateways(t)
+	h.StartFRR(lab.FRRConfig{})
+	h.StartDaemon(gatewayLearning)
+	waitDefaults(t, h, "eth0", "eth1")
+	h.WaitZebra("0.0.0.0/0", rig.ZebraRoute{Protocol: "openfabric", Distance: 254})
+}
+
+func TestGatewayNeedsLiveRoute(t *testing.T) {
+	t.Parallel()
+	r := newRack(t)
+	h := r.Host("host")
+	r.Link(r.leaf, "swp1", h, "eth0")
+	_, far := r.Link(r.leaf, "fabric", r.Router("spine"), "leaf")
+	r.leaf.IP("route add 10.0.0.0/8 dev fabric", "route add 10.0.0.0/9 dev swp1")
+	r.leaf.StartDaemon(gatewayPorts + "[gateway]\n" + `require_route = ["10.0.0.0/8", "fd00::/8"]`)
+	h.StartDaemon(kernelBackend + gatewayLearning)
+	waitDefaults(t, h, "eth0")
+
+	r.Must(far.Down())
+	waitDefaults(t, h)
+	r.Must(far.Up())
+	waitDefaults(t, h, "eth0")
+	r.leaf.IP("route delete 10.0.0.0/8")
+	waitDefaults(t, h)
+	r.leaf.IP("route add fd00::/8 dev fabric")
+	waitDefaults(t, h, "eth0")
+}
+
+// lldpd enables the standard Router capability on a machine that forwards.
+func TestGatewayFromLLDPD(t *testing.T) {
+	t.Parallel()
+	r := newRack(t)
+	h := r.Host("host")
+	r.Link(r.leaf, "swp1", h, "eth0")
+	h.StartDaemon(kernelBackend + gatewayLearning)
+	r.leaf.StartLLDPD("configure lldp tx-interval 1\nconfigure lldp tx-hold 60\n")
+	waitDefaults(t, h, "eth0")
+}
