@@ -7,6 +7,9 @@ linters:
     gosec:
       excludes:
         - G115 # codecs narrow integers on purpose, after checking lengths
+        - G104 # errcheck does this
+        - G118 # takes a stored cancel function for a lost one
+        - G404 # seeded generators are what the tests want
         # Paths and commands come from the operator, who is root.
         - G204
         - G304

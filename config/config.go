@@ -104,7 +104,7 @@ func (c *Config) read(root *table) {
 	c.Socket = get(root, "socket", DefaultSocket, socketPath)
 	c.SocketGroup = get(root, "socket_group", "", text)
 	c.StateDir = get(root, "state_dir", "/var/lib/lldproute", text)
-	c.HoldGrace = get(root, "hold_grace", 10*time.Second, duration(time.Second, time.Hour))
+	c.HoldGrace = get(root, "hold_grace", 10*time.Second, duration(time.Second))
 	root.table("log", func(t *table) {
 		c.Log.Level = get(t, "level", slog.LevelInfo, oneOf(map[string]slog.Level{
 			"debug": slog.LevelDebug, "info": slog.LevelInfo, "warn": slog.LevelWarn, "error": slog.LevelError,

@@ -48,7 +48,10 @@ func readNames[T uint8 | uint32](path string, names map[string]T) {
 	for line := range strings.Lines(string(b)) {
 		if words := strings.Fields(line); len(words) >= 2 {
 			if n, err := strconv.ParseUint(words[0], 0, 32); err == nil {
-				names[words[1]] = T(n)
+				// FRR's file names a second "static". Like ip, take the lowest.
+				if known, ok := names[words[1]]; !ok || T(n) < known {
+					names[words[1]] = T(n)
+				}
 			}
 		}
 	}

@@ -101,7 +101,7 @@ func (l *LLDP) read(t *table) {
 }
 
 func (a *Agent) read(t *table) {
-	a.TxInterval = get(t, "tx_interval", a.TxInterval, duration(time.Second, time.Hour))
+	a.TxInterval = get(t, "tx_interval", a.TxInterval, duration(time.Second))
 	a.TxHold = get(t, "tx_hold", a.TxHold, integer[int](1, 100))
 	a.TxRate = get(t, "tx_rate", a.TxRate, integer[int](1, 1000))
 	a.MaxFrameSize = get(t, "max_frame_size", a.MaxFrameSize, integer[int](256, math.MaxUint16))

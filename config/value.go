@@ -74,7 +74,8 @@ func integer[T ~int | ~uint8 | ~uint16 | ~uint32](least, most int64) parser[T] {
 	}
 }
 
-func duration(least, most time.Duration) parser[time.Duration] {
+func duration(least time.Duration) parser[time.Duration] {
+	const most = time.Hour
 	return func(value any) (time.Duration, error) {
 		s, _ := value.(string)
 		d, err := time.ParseDuration(strings.Join(strings.Fields(s), ""))

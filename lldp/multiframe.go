@@ -3,6 +3,7 @@ package lldp
 import (
 	"crypto/md5" //nolint:gosec // the protocol's check against corruption, not a defence
 	"encoding/binary"
+	"slices"
 )
 
 const (
@@ -45,7 +46,7 @@ func ManifestSize(extensions int) int {
 }
 
 func (m *Manifest) tlv() TLV {
-	value := append(m.Return[:], byte(m.TotalSize>>16), byte(m.TotalSize>>8), byte(m.TotalSize))
+	value := slices.Concat(m.Return[:], []byte{byte(m.TotalSize >> 16), byte(m.TotalSize >> 8), byte(m.TotalSize)})
 	return TLV{Type: TypeManifest, Value: appendDescriptors(value, m.Descriptors)}
 }
 

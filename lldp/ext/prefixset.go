@@ -136,7 +136,8 @@ func (s *PrefixSet) TLVs(subtypes Subtypes) []lldp.TLV {
 			}
 			tlvs = append(tlvs, lldp.OrganizationTLV(ianaOUI, subtype, nil))
 		}
-		value := append(tlvs[i].Value, block.flags, block.algorithm, block.metric, block.bits, byte(len(block.prefixes)))
+		value := tlvs[i].Value
+		value = append(value, block.flags, block.algorithm, block.metric, block.bits, byte(len(block.prefixes)))
 		for _, prefix := range block.prefixes {
 			value = appendPrefix(value, prefix)
 		}

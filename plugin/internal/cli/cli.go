@@ -62,7 +62,7 @@ type app struct {
 func Command() *cobra.Command {
 	a := &app{}
 	root := group("lldproute", "Route a server's prefixes by LLDP instead of BGP",
-		a.runCommand(), checkCommand(), a.showCommand(),
+		a.runCommand(), checkCommand(), a.flushCommand(), a.showCommand(),
 		a.announceCommand(), a.withdrawCommand(), a.drainCommand(), a.undrainCommand(), a.watchCommand(),
 		demoCommand(), versionCommand())
 	root.Long = `lldproute is a daemon and its command line. On a server it announces prefixes

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"fmt"
+	"log/slog"
 
 	"github.com/spf13/cobra"
 
@@ -41,6 +42,24 @@ SIGUSR2 leaves for a restart: nothing is sent and nothing is removed.`,
 			Version: version,
 			Log:     cmd.ErrOrStderr(),
 		})
+	})
+	return cmd
+}
+
+func (a *app) flushCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "flush",
+		Short: "Remove the routes that a daemon left behind",
+		Long:  "Remove the routes of a daemon that crashed or left for a restart, and is not\ncoming back. It refuses while the daemon runs.",
+		Args:  cobra.NoArgs,
+	}
+	path := configFlag(cmd)
+	cmd.RunE = action(func(cmd *cobra.Command, _ []string) error {
+		cfg, err := a.load(*path)
+		if err != nil {
+			return err
+		}
+		return daemon.Flush(cfg, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
 	})
 	return cmd
 }

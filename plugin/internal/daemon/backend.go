@@ -1,35 +1,121 @@
 package daemon
 
 import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+
 	"lldproute/config"
 	"lldproute/plugin/internal/backend/kernel"
 	"lldproute/plugin/internal/backend/zapi"
 	"lldproute/plugin/internal/routing"
+	"lldproute/plugin/internal/store"
 	"lldproute/zebra"
 )
 
-// backendKey is the configuration that says whose routes a back end owns, and where.
-type backendKey struct {
-	Backend  config.Backend
-	RunDir   string
-	Type     zebra.RouteType
-	Protocol uint8
+// placeFile says where this boot's routes are, for as long as there may be any.
+const placeFile = "routes"
+
+// place is the configuration that says where a back end puts its routes, and which it owns there.
+// The zero value is nowhere.
+type place struct {
+	Backend  config.Backend  `json:"backend"`
+	RunDir   string          `json:"run_dir"`
+	Type     zebra.RouteType `json:"type"`
+	Protocol uint8           `json:"protocol"`
 }
 
-func (d *Daemon) backendKey() backendKey {
-	key := backendKey{Backend: d.cfg.Routes.Backend}
-	switch key.Backend {
-	case config.BackendZebra:
-		key.RunDir, key.Type = d.cfg.FRR.RunDir, d.cfg.Routes.Type
-	case config.BackendKernel:
-		key.Protocol = d.cfg.Routes.Protocol
+func placeOf(cfg *config.Config) place {
+	switch routes := cfg.Routes; {
+	case !cfg.Learns().Any(config.Routing):
+		return place{}
+	case routes.Backend == config.BackendKernel:
+		return place{Backend: routes.Backend, Protocol: routes.Protocol}
+	default:
+		return place{Backend: routes.Backend, RunDir: cfg.FRR.RunDir, Type: routes.Type}
 	}
-	return key
 }
 
-func (d *Daemon) newBackend() routing.Backend {
-	if d.cfg.Routes.Backend == config.BackendKernel {
-		return kernel.New(d.cfg.Routes.Protocol, d.table, false, d.log.Logger)
+func (p place) Check() error {
+	if p.Backend == config.BackendKernel && p.Protocol <= 16 || p.Backend == config.BackendZebra && p.Type.Protocol() == 0 {
+		return fmt.Errorf("no back end owns the routes of %+v", p)
 	}
-	return zapi.New(d.cfg, d.table, false, d.log.Logger)
+	return nil
+}
+
+func (p place) open(table *routing.Table, resuming bool, log *slog.Logger) routing.Backend {
+	if p.Backend == config.BackendKernel {
+		return kernel.New(p.Protocol, table, resuming, log)
+	}
+	return zapi.New(config.FRR{RunDir: p.RunDir}, p.Type, table, resuming, log)
+}
+
+// flush removes all our routes from the place.
+func (p place) flush(log *slog.Logger) error {
+	if p == (place{}) {
+		return nil
+	}
+	backend := p.open(routing.NewTable(), false, log)
+	if err := backend.Claim(); err != nil {
+		return err
+	}
+	stopped, cancel := context.WithCancel(context.Background())
+	cancel()
+	return backend.Run(stopped)
+}
+
+// claimBackend returns the back end to start with, if any. Routes that an earlier run left elsewhere are removed.
+func (d *Daemon) claimBackend() (routing.Backend, error) {
+	earlier, err := store.Load[place](d.store, placeFile)
+	if err != nil {
+		return nil, err
+	}
+	var backend routing.Backend
+	here := placeOf(d.cfg)
+	if here != (place{}) {
+		backend = here.open(d.table, earlier == here, d.log.Logger)
+		if err := backend.Claim(); err != nil {
+			return nil, err
+		}
+	}
+	if d.placed = earlier; earlier != here {
+		d.tasks.Go(func() {
+			if err := earlier.flush(d.log.Logger); err != nil {
+				d.log.Warn("cannot remove the routes of the earlier configuration", "error", err)
+			}
+		})
+	}
+	return backend, nil
+}
+
+func (d *Daemon) syncBackend() {
+	here := placeOf(d.cfg)
+	d.backend.ensure(d, here != place{}, here, func() routing.Backend { return here.open(d.table, false, d.log.Logger) })
+	if here == d.placed {
+		return
+	}
+	d.placed = here
+	if err := store.Save(d.store, placeFile, here, store.OutlivesCrash); err != nil {
+		d.log.Warn("cannot note where the routes are; a restart may lose them for a moment", "error", err)
+	}
+}
+
+// Flush removes what a daemon that is not running has left: its routes, and the state to resume them from.
+func Flush(cfg *config.Config, log *slog.Logger) error {
+	state, err := store.Open(cfg.StateDir, log)
+	if errors.Is(err, store.ErrLocked) {
+		return errors.New("the daemon is running, and removes its routes itself when it is stopped")
+	} else if err != nil {
+		return err
+	}
+	defer state.Close()
+	earlier, err := store.Load[place](state, placeFile)
+	if here := placeOf(cfg); here != earlier {
+		err = errors.Join(err, here.flush(log))
+	}
+	if err := errors.Join(err, earlier.flush(log)); err != nil {
+		return err
+	}
+	return errors.Join(forgetState(state), state.Remove(placeFile))
 }

@@ -17,6 +17,7 @@ import (
 	"lldproute/plugin/internal/local"
 	"lldproute/plugin/internal/logging"
 	"lldproute/plugin/internal/netstate"
+	"lldproute/plugin/internal/resume"
 	"lldproute/plugin/internal/rib"
 	"lldproute/plugin/internal/routing"
 	"lldproute/plugin/internal/store"
@@ -46,7 +47,9 @@ type Daemon struct {
 	due      []*port       // those with something to do
 	local    local.Database
 	rib      *rib.RIB
-	backend  service[backendKey, routing.Backend]
+	backend  service[place, routing.Backend]
+	placed   place // as on disk
+	saver    *resume.Saver
 	watchers watchers
 
 	checks     map[netip.Prefix]*check

@@ -34,7 +34,7 @@ func (p *port) learn(database *agent.Neighbor) {
 	n := p.neighbors[database.MSAP]
 	isNew := n == nil
 	if isNew {
-		n = &neighbor{Neighbor: heard.Neighbor{Sender: p.d.rib.NewSender(&p.Port, database.MSAP)}}
+		n = &neighbor{Neighbor: heard.Neighbor{Sender: p.d.rib.NewSender(&p.Port, database.MSAP)}, hops: p.restoredHops}
 		p.neighbors[database.MSAP] = n
 		p.syncGate()
 	}
@@ -66,7 +66,7 @@ func (p *port) learn(database *agent.Neighbor) {
 func (p *port) relearn() {
 	for _, n := range p.neighbors {
 		if rules := p.rules(); rules != n.learntBy {
-			n.learntBy = rules
+			n.learntBy, p.unsaved = rules, true
 			n.Update(p.d.rib, n.database.TLVs, rules)
 		}
 	}
@@ -108,6 +108,7 @@ func (p *port) resolve(n *neighbor, anew bool) {
 	for family, ipv4 := range [...]bool{true, false} {
 		facts.Previous = n.hops[family]
 		choice := facts.Choose(ipv4)
+		p.unsaved = p.unsaved || choice.Addr != n.hops[family].Addr
 		n.hops[family] = choice
 		switch {
 		case !p.routed.Running:

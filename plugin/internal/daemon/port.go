@@ -12,6 +12,7 @@ import (
 	"lldproute/lldp/layout"
 	"lldproute/plugin/internal/logging"
 	"lldproute/plugin/internal/netstate"
+	"lldproute/plugin/internal/nexthop"
 	"lldproute/plugin/internal/rib"
 	"lldproute/plugin/internal/routing"
 )
@@ -34,6 +35,10 @@ type port struct {
 	unsent    int // as last logged
 	neighbors map[lldp.MSAP]*neighbor
 	counters  portCounters
+	// unsaved is whether the neighbours differ from the port's state file.
+	unsaved bool
+	// restoredHops are for the neighbour that is being restored.
+	restoredHops [2]nexthop.Choice
 
 	chores chores
 	timer  *time.Timer
@@ -141,6 +146,10 @@ func (d *Daemon) openPort(link, routed netstate.Link, vrf unique.Handle[routing.
 	return p
 }
 
+// headerAllowance is for receivers, lldpd among them, that read no more than the
+// MTU of a frame, its Ethernet header and VLAN tag included.
+const headerAllowance = 18
+
 func (p *port) settings() agent.Settings {
 	c := p.Policy
 	return agent.Settings{
@@ -151,7 +160,7 @@ func (p *port) settings() agent.Settings {
 		TxInterval:       c.TxInterval,
 		TxHold:           c.TxHold,
 		TxRate:           c.TxRate,
-		FrameSize:        min(p.link.MTU, cmp.Or(c.MaxFrameSize, math.MaxUint16-32)),
+		FrameSize:        min(p.link.MTU-headerAllowance, cmp.Or(c.MaxFrameSize, math.MaxUint16-32)),
 		MaxNeighbors:     c.MaxNeighbors,
 		MaxNeighborBytes: c.MaxNeighborBytes,
 	}
@@ -161,6 +170,7 @@ func (p *port) settings() agent.Settings {
 func (p *port) shutDown() {
 	p.agent.Shutdown()
 	p.act(p.agent.Advance(p.d.now()))
+	p.save()
 }
 
 // service does the port's chores.
@@ -180,6 +190,7 @@ func (p *port) service() {
 			p.resolve(n, chores&solicitAnew != 0)
 		}
 	}
+	p.save()
 	// A deadline that moved later is left to fire early, which spares a refresh the timer work.
 	if deadline := p.agent.Deadline(); deadline < p.armed {
 		p.armed = deadline
@@ -192,6 +203,7 @@ func (p *port) act(output agent.Output) {
 		p.send(frame)
 	}
 	for _, change := range output.Changes {
+		p.unsaved = true
 		if change.Neighbor != nil {
 			p.learn(change.Neighbor)
 		} else {

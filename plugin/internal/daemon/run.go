@@ -107,17 +107,20 @@ func (d *Daemon) begin(cfg *config.Config, socket *apiSocket) (err error) {
 			return fmt.Errorf("port %s: %w", p.link.Name, p.err)
 		}
 	}
+	backend, err := d.claimBackend()
+	if err != nil {
+		return err
+	}
 	if err := socket.listen(); err != nil {
 		return err
 	}
-	if cfg.Learns().Any(config.Routing) {
-		backend := d.newBackend()
-		if err := backend.Claim(); err != nil {
-			return err
-		}
-		d.backend.start(d, d.backendKey(), backend)
-	}
 	d.configure(cfg)
+	d.spreadAnnouncements()
+	d.restoreNeighbors()
+	if backend != nil {
+		d.backend.start(d, placeOf(cfg), backend)
+	}
+	d.syncOutputs()
 	d.flush()
 	d.serveAPI(socket)
 	d.log.Info("started", "version", d.version, "chassis_id", d.chassis.String(), "ports", len(d.ports))
@@ -135,10 +138,14 @@ func (d *Daemon) end(cause error) error {
 	d.rib.Flush()
 	d.stop(cause)
 	d.tasks.Wait()
-	if d.verdicts != nil && !errors.Is(cause, routing.ErrRestart) {
-		return errors.Join(d.backend.err(), d.verdicts.Forget())
+	if errors.Is(cause, routing.ErrRestart) {
+		return nil
 	}
-	return d.backend.err()
+	err := d.backend.err()
+	if err == nil {
+		err = d.store.Remove(placeFile)
+	}
+	return errors.Join(err, forgetState(d.store))
 }
 
 func (d *Daemon) reload(load func() (*config.Config, error)) {
@@ -157,6 +164,7 @@ func (d *Daemon) reload(load func() (*config.Config, error)) {
 	d.chassis = chassis
 	d.readHostname()
 	d.configure(cfg)
+	d.syncOutputs()
 	d.flush()
 	d.log.Info("configuration reloaded", "ports", len(d.ports))
 }
@@ -187,7 +195,11 @@ func (d *Daemon) configure(cfg *config.Config) {
 	for link := range d.net.Links() {
 		d.syncPort(link.Index)
 	}
-	d.backend.ensure(d, cfg.Learns().Any(config.Routing), d.backendKey(), d.newBackend)
+}
+
+// syncOutputs starts, replaces and stops the outputs as the configuration says.
+func (d *Daemon) syncOutputs() {
+	d.syncBackend()
 }
 
 func (d *Daemon) readHostname() {

@@ -54,4 +54,4 @@ func (m *Memory) Remember(prefix netip.Prefix, state State) error {
 }
 
 // Forget is for a stop: the next start has no routes to keep up, and must not trust old verdicts.
-func (m *Memory) Forget() error { return m.store.Remove(stateFile) }
+func Forget(s *store.Store) error { return s.Remove(stateFile) }

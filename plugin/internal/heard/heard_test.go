@@ -29,7 +29,7 @@ func TestRoutesFollowTheFirstOccurrences(t *testing.T) {
 	n := Neighbor{Sender: r.NewSender(port, lldp.MSAP{})}
 	r.SetHops(n.Sender, [2]rib.Hop{{NextHop: routing.NextHop{Addr: netip.MustParseAddr("fe80::1")}}})
 
-	random := rand.New(rand.NewPCG(1, 2)) //nolint:gosec // a seeded test
+	random := rand.New(rand.NewPCG(1, 2))
 	randomTLV := func() lldp.TLV {
 		var set ext.PrefixSet
 		for _, host := range random.Perm(60)[:1+random.IntN(3)] {

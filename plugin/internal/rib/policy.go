@@ -47,7 +47,7 @@ func (r *RIB) decide(prefix netip.Prefix, p *path) verdict {
 		return ownAddress
 	case !port.Policy.Allow.Permits(prefix):
 		return notAllowed
-	case p.verdict != accepted && port.accepted >= port.Policy.MaxPrefixes:
+	case p.verdict != accepted && (port.accepted >= port.Policy.MaxPrefixes || port.waiting[prefix]):
 		return overLimit
 	default:
 		return accepted
@@ -112,6 +112,27 @@ func (r *RIB) admitExcess(port *Port) {
 	for _, p := range port.sorted(overLimit) {
 		r.judge(p.prefix, p.path)
 	}
+}
+
+// Excess returns the prefixes that are over the port's limit.
+func (port *Port) Excess() (prefixes []netip.Prefix) {
+	if port.excess > 0 {
+		for _, p := range port.sorted(overLimit) {
+			prefixes = append(prefixes, p.prefix)
+		}
+	}
+	return prefixes
+}
+
+// Restore runs learn, which adds a port's claims again, so that the earlier Excess gets only the places left over.
+func (r *RIB) Restore(port *Port, excess []netip.Prefix, learn func()) {
+	port.waiting = map[netip.Prefix]bool{}
+	for _, prefix := range excess {
+		port.waiting[prefix] = true
+	}
+	learn()
+	port.waiting = nil
+	r.admitExcess(port)
 }
 
 // SetPolicy applies a port's new policy to what was already heard. A limit

@@ -48,6 +48,8 @@ type Port struct {
 
 	senders          map[*Sender]struct{}
 	accepted, excess int
+	// waiting are the prefixes that Restore holds back.
+	waiting map[netip.Prefix]bool
 }
 
 // Hop is how a sender is reached for one address family, or why it cannot be.

@@ -8,7 +8,7 @@ import (
 	"lldproute/plugin/internal/retry"
 )
 
-// ErrRestart, as the cause with which a Backend's context ends, has it leave its routes in place.
+// ErrRestart is the cause with which a Backend's context ends if it is to leave its routes in place.
 var ErrRestart = errors.New("leaving for a restart")
 
 // Backend puts a Table's routes somewhere.

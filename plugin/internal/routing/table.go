@@ -56,8 +56,8 @@ func (t *Table) Apply(changes []Change) {
 	t.compact()
 }
 
-// Disown has the back end remove these routes unless they are desired. It is for what an earlier run left.
-func (t *Table) Disown(keys []Key) {
+// Inherit notes routes that an earlier run left with the back end, which must remove them unless they are desired.
+func (t *Table) Inherit(keys []Key) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, key := range keys {

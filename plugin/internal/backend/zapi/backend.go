@@ -37,8 +37,8 @@ type Backend struct {
 }
 
 // New returns the back end. Resuming says that an earlier run left its routes in place.
-func New(cfg *config.Config, table *routing.Table, resuming bool, log *slog.Logger) *Backend {
-	return &Backend{frr: cfg.FRR, routeType: cfg.Routes.Type, table: table, link: retry.NewLink("zebra", log), resuming: resuming}
+func New(frr config.FRR, routeType zebra.RouteType, table *routing.Table, resuming bool, log *slog.Logger) *Backend {
+	return &Backend{frr: frr, routeType: routeType, table: table, link: retry.NewLink("zebra", log), resuming: resuming}
 }
 
 // Claim implements routing.Backend. FRR's directory need not be there yet.
