@@ -3,9 +3,11 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"time"
@@ -35,6 +37,9 @@ type Config struct {
 	Ports       []Port
 	Prefixes    []Prefix
 	Sources     []Source
+	Locators    []Locator
+	SRv6        ext.SRv6Capabilities
+	BGPLS       *BGPLS // nil if it is off
 	Gateway     Gateway
 }
 
@@ -54,6 +59,15 @@ func (f FRR) ZebraSocket() string { return filepath.Join(f.RunDir, "zserv.api") 
 
 // VTYSocket returns the path of a daemon's vty socket.
 func (f FRR) VTYSocket(daemon string) string { return filepath.Join(f.RunDir, daemon+".vty") }
+
+// RouterID returns the configured router ID. It is invalid if there is none.
+func (c *Config) RouterID() netip.Addr {
+	id := c.LLDP.RouterID
+	if c.BGPLS != nil {
+		id = cmp.Or(id, c.BGPLS.RouterID)
+	}
+	return id
+}
 
 // Load reads and checks a file. The error has a line for each fault found.
 func Load(path string) (*Config, error) {
@@ -118,6 +132,9 @@ func (c *Config) read(root *table) {
 	root.tables("port", c.readPort)
 	c.readAnnouncements(root)
 	root.table("gateway", c.readGateway)
+	root.tables("locator", c.readLocator)
+	root.table("srv6", c.readSRv6)
+	root.optional("bgp_ls", c.readBGPLS)
 }
 
 func (c *Config) readSubtypes(t *table) {

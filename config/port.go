@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -57,6 +58,7 @@ func features(value any) (Features, error) {
 type LLDP struct {
 	ChassisID  string // empty for one made at random
 	SystemName string // empty for the host name
+	RouterID   netip.Addr
 	// defaults has zeros where the default depends on what a port advertises.
 	defaults Agent
 }
@@ -96,6 +98,7 @@ var idText = fromText(func(s string) (string, error) {
 func (l *LLDP) read(t *table) {
 	l.ChassisID = get(t, "chassis_id", "", idText)
 	l.SystemName = get(t, "system_name", "", idText)
+	l.RouterID = get(t, "router_id", netip.Addr{}, routerID)
 	l.defaults = Agent{MaxNeighbors: 32, MaxNeighborBytes: 1 << 20, MaxRxRate: 5000}
 	l.defaults.read(t)
 }

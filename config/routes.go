@@ -1,8 +1,10 @@
 package config
 
 import (
+	"fmt"
 	"math"
 	"net/netip"
+	"strconv"
 
 	"lldproute/zebra"
 )
@@ -27,6 +29,10 @@ type Routes struct {
 	AnycastTag    uint32
 	LocatorTag    uint32
 	DrainTag      uint32
+	AlgorithmTags map[uint8]uint32
+	// Algorithms and Topologies are the flexible and the non-default ones whose locators are routed all the same.
+	Algorithms []uint8
+	Topologies []uint16
 }
 
 var (
@@ -46,6 +52,15 @@ func (r *Routes) read(t *table) {
 	r.AnycastTag = get(t, "anycast_tag", 0, tag)
 	r.LocatorTag = get(t, "locator_tag", 0, tag)
 	r.DrainTag = get(t, "drain_tag", 0, tag)
+	r.AlgorithmTags = get(t, "algorithm_tags", nil, mapOf(`{ 128 = 1128 }`, func(key string) (uint8, error) {
+		n, err := strconv.ParseUint(key, 10, 8)
+		if err != nil {
+			return 0, fmt.Errorf("%s is not an algorithm from 0 to 255", quote(key))
+		}
+		return uint8(n), nil
+	}, tag))
+	r.Algorithms = get(t, "algorithms", nil, listOf(integer[uint8](128, math.MaxUint8)))
+	r.Topologies = get(t, "topologies", nil, listOf(topology))
 }
 
 // Gateway is the [gateway] table.

@@ -123,6 +123,27 @@ func listOf[T any](parse parser[T]) parser[[]T] {
 	}
 }
 
+// mapOf takes a table whose keys are the user's own.
+func mapOf[K comparable, V any](example string, parseKey func(string) (K, error), parse parser[V]) parser[map[K]V] {
+	return func(value any) (map[K]V, error) {
+		entries, ok := value.(map[string]any)
+		if !ok {
+			return nil, fmt.Errorf("must be a table like %s", example)
+		}
+		parsed := map[K]V{}
+		for text, entry := range entries {
+			key, err := parseKey(text)
+			if err != nil {
+				return nil, err
+			}
+			if parsed[key], err = parse(entry); err != nil {
+				return nil, fmt.Errorf("%s %w", quote(text), err)
+			}
+		}
+		return parsed, nil
+	}
+}
+
 // pointerTo tells a value of zero from an absent one.
 func pointerTo[T any](parse parser[T]) parser[*T] {
 	return func(value any) (*T, error) {

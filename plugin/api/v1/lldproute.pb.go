@@ -2216,6 +2216,412 @@ func (x *Counters) GetBytesOut() uint64 {
 	return 0
 }
 
+type ListLocatorsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListLocatorsRequest) Reset() {
+	*x = ListLocatorsRequest{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListLocatorsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListLocatorsRequest) ProtoMessage() {}
+
+func (x *ListLocatorsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListLocatorsRequest.ProtoReflect.Descriptor instead.
+func (*ListLocatorsRequest) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{32}
+}
+
+type ListLocatorsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Locators      []*Locator             `protobuf:"bytes,1,rep,name=locators,proto3" json:"locators,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListLocatorsResponse) Reset() {
+	*x = ListLocatorsResponse{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListLocatorsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListLocatorsResponse) ProtoMessage() {}
+
+func (x *ListLocatorsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListLocatorsResponse.ProtoReflect.Descriptor instead.
+func (*ListLocatorsResponse) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{33}
+}
+
+func (x *ListLocatorsResponse) GetLocators() []*Locator {
+	if x != nil {
+		return x.Locators
+	}
+	return nil
+}
+
+// An SRv6 locator of a neighbour.
+type Locator struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Prefix    string                 `protobuf:"bytes,1,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	Port      string                 `protobuf:"bytes,2,opt,name=port,proto3" json:"port,omitempty"`
+	Metric    uint32                 `protobuf:"varint,3,opt,name=metric,proto3" json:"metric,omitempty"`
+	Algorithm uint32                 `protobuf:"varint,4,opt,name=algorithm,proto3" json:"algorithm,omitempty"`
+	MtId      uint32                 `protobuf:"varint,5,opt,name=mt_id,json=mtId,proto3" json:"mt_id,omitempty"`
+	// As in Route.
+	State      string `protobuf:"bytes,6,opt,name=state,proto3" json:"state,omitempty"`
+	Reason     string `protobuf:"bytes,7,opt,name=reason,proto3" json:"reason,omitempty"`
+	ChassisId  string `protobuf:"bytes,8,opt,name=chassis_id,json=chassisId,proto3" json:"chassis_id,omitempty"`
+	SystemName string `protobuf:"bytes,9,opt,name=system_name,json=systemName,proto3" json:"system_name,omitempty"`
+	Sids       []*Sid `protobuf:"bytes,10,rep,name=sids,proto3" json:"sids,omitempty"`
+	// The neighbour's.
+	Msds          []*Msd `protobuf:"bytes,11,rep,name=msds,proto3" json:"msds,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Locator) Reset() {
+	*x = Locator{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Locator) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Locator) ProtoMessage() {}
+
+func (x *Locator) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Locator.ProtoReflect.Descriptor instead.
+func (*Locator) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *Locator) GetPrefix() string {
+	if x != nil {
+		return x.Prefix
+	}
+	return ""
+}
+
+func (x *Locator) GetPort() string {
+	if x != nil {
+		return x.Port
+	}
+	return ""
+}
+
+func (x *Locator) GetMetric() uint32 {
+	if x != nil {
+		return x.Metric
+	}
+	return 0
+}
+
+func (x *Locator) GetAlgorithm() uint32 {
+	if x != nil {
+		return x.Algorithm
+	}
+	return 0
+}
+
+func (x *Locator) GetMtId() uint32 {
+	if x != nil {
+		return x.MtId
+	}
+	return 0
+}
+
+func (x *Locator) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *Locator) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *Locator) GetChassisId() string {
+	if x != nil {
+		return x.ChassisId
+	}
+	return ""
+}
+
+func (x *Locator) GetSystemName() string {
+	if x != nil {
+		return x.SystemName
+	}
+	return ""
+}
+
+func (x *Locator) GetSids() []*Sid {
+	if x != nil {
+		return x.Sids
+	}
+	return nil
+}
+
+func (x *Locator) GetMsds() []*Msd {
+	if x != nil {
+		return x.Msds
+	}
+	return nil
+}
+
+type Sid struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Sid   string                 `protobuf:"bytes,1,opt,name=sid,proto3" json:"sid,omitempty"`
+	// IANA's number.
+	Behavior      uint32        `protobuf:"varint,2,opt,name=behavior,proto3" json:"behavior,omitempty"`
+	BehaviorName  string        `protobuf:"bytes,3,opt,name=behavior_name,json=behaviorName,proto3" json:"behavior_name,omitempty"`
+	Structure     *SidStructure `protobuf:"bytes,4,opt,name=structure,proto3" json:"structure,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Sid) Reset() {
+	*x = Sid{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Sid) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Sid) ProtoMessage() {}
+
+func (x *Sid) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Sid.ProtoReflect.Descriptor instead.
+func (*Sid) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *Sid) GetSid() string {
+	if x != nil {
+		return x.Sid
+	}
+	return ""
+}
+
+func (x *Sid) GetBehavior() uint32 {
+	if x != nil {
+		return x.Behavior
+	}
+	return 0
+}
+
+func (x *Sid) GetBehaviorName() string {
+	if x != nil {
+		return x.BehaviorName
+	}
+	return ""
+}
+
+func (x *Sid) GetStructure() *SidStructure {
+	if x != nil {
+		return x.Structure
+	}
+	return nil
+}
+
+// Lengths in bits.
+type SidStructure struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Block         uint32                 `protobuf:"varint,1,opt,name=block,proto3" json:"block,omitempty"`
+	Node          uint32                 `protobuf:"varint,2,opt,name=node,proto3" json:"node,omitempty"`
+	Function      uint32                 `protobuf:"varint,3,opt,name=function,proto3" json:"function,omitempty"`
+	Argument      uint32                 `protobuf:"varint,4,opt,name=argument,proto3" json:"argument,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SidStructure) Reset() {
+	*x = SidStructure{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[36]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SidStructure) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SidStructure) ProtoMessage() {}
+
+func (x *SidStructure) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[36]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SidStructure.ProtoReflect.Descriptor instead.
+func (*SidStructure) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{36}
+}
+
+func (x *SidStructure) GetBlock() uint32 {
+	if x != nil {
+		return x.Block
+	}
+	return 0
+}
+
+func (x *SidStructure) GetNode() uint32 {
+	if x != nil {
+		return x.Node
+	}
+	return 0
+}
+
+func (x *SidStructure) GetFunction() uint32 {
+	if x != nil {
+		return x.Function
+	}
+	return 0
+}
+
+func (x *SidStructure) GetArgument() uint32 {
+	if x != nil {
+		return x.Argument
+	}
+	return 0
+}
+
+// A maximum SID depth.
+type Msd struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Type          uint32                 `protobuf:"varint,1,opt,name=type,proto3" json:"type,omitempty"`
+	Name          string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	Value         uint32                 `protobuf:"varint,3,opt,name=value,proto3" json:"value,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Msd) Reset() {
+	*x = Msd{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[37]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Msd) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Msd) ProtoMessage() {}
+
+func (x *Msd) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[37]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Msd.ProtoReflect.Descriptor instead.
+func (*Msd) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{37}
+}
+
+func (x *Msd) GetType() uint32 {
+	if x != nil {
+		return x.Type
+	}
+	return 0
+}
+
+func (x *Msd) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Msd) GetValue() uint32 {
+	if x != nil {
+		return x.Value
+	}
+	return 0
+}
+
 var File_plugin_api_v1_lldproute_proto protoreflect.FileDescriptor
 
 const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
@@ -2391,11 +2797,43 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\x1a@\n" +
 	"\x12TlvsDiscardedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01*D\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\x15\n" +
+	"\x13ListLocatorsRequest\"I\n" +
+	"\x14ListLocatorsResponse\x121\n" +
+	"\blocators\x18\x01 \x03(\v2\x15.lldproute.v1.LocatorR\blocators\"\xbc\x02\n" +
+	"\aLocator\x12\x16\n" +
+	"\x06prefix\x18\x01 \x01(\tR\x06prefix\x12\x12\n" +
+	"\x04port\x18\x02 \x01(\tR\x04port\x12\x16\n" +
+	"\x06metric\x18\x03 \x01(\rR\x06metric\x12\x1c\n" +
+	"\talgorithm\x18\x04 \x01(\rR\talgorithm\x12\x13\n" +
+	"\x05mt_id\x18\x05 \x01(\rR\x04mtId\x12\x14\n" +
+	"\x05state\x18\x06 \x01(\tR\x05state\x12\x16\n" +
+	"\x06reason\x18\a \x01(\tR\x06reason\x12\x1d\n" +
+	"\n" +
+	"chassis_id\x18\b \x01(\tR\tchassisId\x12\x1f\n" +
+	"\vsystem_name\x18\t \x01(\tR\n" +
+	"systemName\x12%\n" +
+	"\x04sids\x18\n" +
+	" \x03(\v2\x11.lldproute.v1.SidR\x04sids\x12%\n" +
+	"\x04msds\x18\v \x03(\v2\x11.lldproute.v1.MsdR\x04msds\"\x92\x01\n" +
+	"\x03Sid\x12\x10\n" +
+	"\x03sid\x18\x01 \x01(\tR\x03sid\x12\x1a\n" +
+	"\bbehavior\x18\x02 \x01(\rR\bbehavior\x12#\n" +
+	"\rbehavior_name\x18\x03 \x01(\tR\fbehaviorName\x128\n" +
+	"\tstructure\x18\x04 \x01(\v2\x1a.lldproute.v1.SidStructureR\tstructure\"p\n" +
+	"\fSidStructure\x12\x14\n" +
+	"\x05block\x18\x01 \x01(\rR\x05block\x12\x12\n" +
+	"\x04node\x18\x02 \x01(\rR\x04node\x12\x1a\n" +
+	"\bfunction\x18\x03 \x01(\rR\bfunction\x12\x1a\n" +
+	"\bargument\x18\x04 \x01(\rR\bargument\"C\n" +
+	"\x03Msd\x12\x12\n" +
+	"\x04type\x18\x01 \x01(\rR\x04type\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x14\n" +
+	"\x05value\x18\x03 \x01(\rR\x05value*D\n" +
 	"\x05Drain\x12\x15\n" +
 	"\x11DRAIN_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fDRAIN_METRIC\x10\x01\x12\x12\n" +
-	"\x0eDRAIN_WITHDRAW\x10\x022\xf3\x06\n" +
+	"\x0eDRAIN_WITHDRAW\x10\x022\xca\a\n" +
 	"\tLldproute\x12I\n" +
 	"\bAnnounce\x12\x1d.lldproute.v1.AnnounceRequest\x1a\x1e.lldproute.v1.AnnounceResponse\x12I\n" +
 	"\bWithdraw\x12\x1d.lldproute.v1.WithdrawRequest\x1a\x1e.lldproute.v1.WithdrawResponse\x12F\n" +
@@ -2408,6 +2846,7 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\n" +
 	"ListRoutes\x12\x1f.lldproute.v1.ListRoutesRequest\x1a .lldproute.v1.ListRoutesResponse0\x01\x12f\n" +
 	"\x11ListAnnouncements\x12&.lldproute.v1.ListAnnouncementsRequest\x1a'.lldproute.v1.ListAnnouncementsResponse0\x01\x12U\n" +
+	"\fListLocators\x12!.lldproute.v1.ListLocatorsRequest\x1a\".lldproute.v1.ListLocatorsResponse\x12U\n" +
 	"\fListCounters\x12!.lldproute.v1.ListCountersRequest\x1a\".lldproute.v1.ListCountersResponseB\x1fZ\x1dlldproute/plugin/api/v1;apiv1b\x06proto3"
 
 var (
@@ -2423,7 +2862,7 @@ func file_plugin_api_v1_lldproute_proto_rawDescGZIP() []byte {
 }
 
 var file_plugin_api_v1_lldproute_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_plugin_api_v1_lldproute_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
+var file_plugin_api_v1_lldproute_proto_msgTypes = make([]protoimpl.MessageInfo, 40)
 var file_plugin_api_v1_lldproute_proto_goTypes = []any{
 	(Drain)(0),                        // 0: lldproute.v1.Drain
 	(*Prefix)(nil),                    // 1: lldproute.v1.Prefix
@@ -2458,8 +2897,14 @@ var file_plugin_api_v1_lldproute_proto_goTypes = []any{
 	(*ListCountersRequest)(nil),       // 30: lldproute.v1.ListCountersRequest
 	(*ListCountersResponse)(nil),      // 31: lldproute.v1.ListCountersResponse
 	(*Counters)(nil),                  // 32: lldproute.v1.Counters
-	nil,                               // 33: lldproute.v1.Counters.FramesDiscardedEntry
-	nil,                               // 34: lldproute.v1.Counters.TlvsDiscardedEntry
+	(*ListLocatorsRequest)(nil),       // 33: lldproute.v1.ListLocatorsRequest
+	(*ListLocatorsResponse)(nil),      // 34: lldproute.v1.ListLocatorsResponse
+	(*Locator)(nil),                   // 35: lldproute.v1.Locator
+	(*Sid)(nil),                       // 36: lldproute.v1.Sid
+	(*SidStructure)(nil),              // 37: lldproute.v1.SidStructure
+	(*Msd)(nil),                       // 38: lldproute.v1.Msd
+	nil,                               // 39: lldproute.v1.Counters.FramesDiscardedEntry
+	nil,                               // 40: lldproute.v1.Counters.TlvsDiscardedEntry
 }
 var file_plugin_api_v1_lldproute_proto_depIdxs = []int32{
 	1,  // 0: lldproute.v1.AnnounceRequest.prefixes:type_name -> lldproute.v1.Prefix
@@ -2480,35 +2925,41 @@ var file_plugin_api_v1_lldproute_proto_depIdxs = []int32{
 	23, // 15: lldproute.v1.ListAnnouncementsRequest.filter:type_name -> lldproute.v1.Filter
 	29, // 16: lldproute.v1.ListAnnouncementsResponse.announcements:type_name -> lldproute.v1.Announcement
 	32, // 17: lldproute.v1.ListCountersResponse.counters:type_name -> lldproute.v1.Counters
-	33, // 18: lldproute.v1.Counters.frames_discarded:type_name -> lldproute.v1.Counters.FramesDiscardedEntry
-	34, // 19: lldproute.v1.Counters.tlvs_discarded:type_name -> lldproute.v1.Counters.TlvsDiscardedEntry
-	2,  // 20: lldproute.v1.Lldproute.Announce:input_type -> lldproute.v1.AnnounceRequest
-	4,  // 21: lldproute.v1.Lldproute.Withdraw:input_type -> lldproute.v1.WithdrawRequest
-	6,  // 22: lldproute.v1.Lldproute.Replace:input_type -> lldproute.v1.ReplaceRequest
-	8,  // 23: lldproute.v1.Lldproute.Hold:input_type -> lldproute.v1.HoldRequest
-	10, // 24: lldproute.v1.Lldproute.SetDrain:input_type -> lldproute.v1.SetDrainRequest
-	12, // 25: lldproute.v1.Lldproute.Watch:input_type -> lldproute.v1.WatchRequest
-	15, // 26: lldproute.v1.Lldproute.GetStatus:input_type -> lldproute.v1.GetStatusRequest
-	19, // 27: lldproute.v1.Lldproute.ListNeighbors:input_type -> lldproute.v1.ListNeighborsRequest
-	24, // 28: lldproute.v1.Lldproute.ListRoutes:input_type -> lldproute.v1.ListRoutesRequest
-	27, // 29: lldproute.v1.Lldproute.ListAnnouncements:input_type -> lldproute.v1.ListAnnouncementsRequest
-	30, // 30: lldproute.v1.Lldproute.ListCounters:input_type -> lldproute.v1.ListCountersRequest
-	3,  // 31: lldproute.v1.Lldproute.Announce:output_type -> lldproute.v1.AnnounceResponse
-	5,  // 32: lldproute.v1.Lldproute.Withdraw:output_type -> lldproute.v1.WithdrawResponse
-	7,  // 33: lldproute.v1.Lldproute.Replace:output_type -> lldproute.v1.ReplaceResponse
-	9,  // 34: lldproute.v1.Lldproute.Hold:output_type -> lldproute.v1.HoldResponse
-	11, // 35: lldproute.v1.Lldproute.SetDrain:output_type -> lldproute.v1.SetDrainResponse
-	13, // 36: lldproute.v1.Lldproute.Watch:output_type -> lldproute.v1.WatchResponse
-	16, // 37: lldproute.v1.Lldproute.GetStatus:output_type -> lldproute.v1.GetStatusResponse
-	20, // 38: lldproute.v1.Lldproute.ListNeighbors:output_type -> lldproute.v1.ListNeighborsResponse
-	25, // 39: lldproute.v1.Lldproute.ListRoutes:output_type -> lldproute.v1.ListRoutesResponse
-	28, // 40: lldproute.v1.Lldproute.ListAnnouncements:output_type -> lldproute.v1.ListAnnouncementsResponse
-	31, // 41: lldproute.v1.Lldproute.ListCounters:output_type -> lldproute.v1.ListCountersResponse
-	31, // [31:42] is the sub-list for method output_type
-	20, // [20:31] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	39, // 18: lldproute.v1.Counters.frames_discarded:type_name -> lldproute.v1.Counters.FramesDiscardedEntry
+	40, // 19: lldproute.v1.Counters.tlvs_discarded:type_name -> lldproute.v1.Counters.TlvsDiscardedEntry
+	35, // 20: lldproute.v1.ListLocatorsResponse.locators:type_name -> lldproute.v1.Locator
+	36, // 21: lldproute.v1.Locator.sids:type_name -> lldproute.v1.Sid
+	38, // 22: lldproute.v1.Locator.msds:type_name -> lldproute.v1.Msd
+	37, // 23: lldproute.v1.Sid.structure:type_name -> lldproute.v1.SidStructure
+	2,  // 24: lldproute.v1.Lldproute.Announce:input_type -> lldproute.v1.AnnounceRequest
+	4,  // 25: lldproute.v1.Lldproute.Withdraw:input_type -> lldproute.v1.WithdrawRequest
+	6,  // 26: lldproute.v1.Lldproute.Replace:input_type -> lldproute.v1.ReplaceRequest
+	8,  // 27: lldproute.v1.Lldproute.Hold:input_type -> lldproute.v1.HoldRequest
+	10, // 28: lldproute.v1.Lldproute.SetDrain:input_type -> lldproute.v1.SetDrainRequest
+	12, // 29: lldproute.v1.Lldproute.Watch:input_type -> lldproute.v1.WatchRequest
+	15, // 30: lldproute.v1.Lldproute.GetStatus:input_type -> lldproute.v1.GetStatusRequest
+	19, // 31: lldproute.v1.Lldproute.ListNeighbors:input_type -> lldproute.v1.ListNeighborsRequest
+	24, // 32: lldproute.v1.Lldproute.ListRoutes:input_type -> lldproute.v1.ListRoutesRequest
+	27, // 33: lldproute.v1.Lldproute.ListAnnouncements:input_type -> lldproute.v1.ListAnnouncementsRequest
+	33, // 34: lldproute.v1.Lldproute.ListLocators:input_type -> lldproute.v1.ListLocatorsRequest
+	30, // 35: lldproute.v1.Lldproute.ListCounters:input_type -> lldproute.v1.ListCountersRequest
+	3,  // 36: lldproute.v1.Lldproute.Announce:output_type -> lldproute.v1.AnnounceResponse
+	5,  // 37: lldproute.v1.Lldproute.Withdraw:output_type -> lldproute.v1.WithdrawResponse
+	7,  // 38: lldproute.v1.Lldproute.Replace:output_type -> lldproute.v1.ReplaceResponse
+	9,  // 39: lldproute.v1.Lldproute.Hold:output_type -> lldproute.v1.HoldResponse
+	11, // 40: lldproute.v1.Lldproute.SetDrain:output_type -> lldproute.v1.SetDrainResponse
+	13, // 41: lldproute.v1.Lldproute.Watch:output_type -> lldproute.v1.WatchResponse
+	16, // 42: lldproute.v1.Lldproute.GetStatus:output_type -> lldproute.v1.GetStatusResponse
+	20, // 43: lldproute.v1.Lldproute.ListNeighbors:output_type -> lldproute.v1.ListNeighborsResponse
+	25, // 44: lldproute.v1.Lldproute.ListRoutes:output_type -> lldproute.v1.ListRoutesResponse
+	28, // 45: lldproute.v1.Lldproute.ListAnnouncements:output_type -> lldproute.v1.ListAnnouncementsResponse
+	34, // 46: lldproute.v1.Lldproute.ListLocators:output_type -> lldproute.v1.ListLocatorsResponse
+	31, // 47: lldproute.v1.Lldproute.ListCounters:output_type -> lldproute.v1.ListCountersResponse
+	36, // [36:48] is the sub-list for method output_type
+	24, // [24:36] is the sub-list for method input_type
+	24, // [24:24] is the sub-list for extension type_name
+	24, // [24:24] is the sub-list for extension extendee
+	0,  // [0:24] is the sub-list for field type_name
 }
 
 func init() { file_plugin_api_v1_lldproute_proto_init() }
@@ -2523,7 +2974,7 @@ func file_plugin_api_v1_lldproute_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugin_api_v1_lldproute_proto_rawDesc), len(file_plugin_api_v1_lldproute_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   34,
+			NumMessages:   40,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -33,6 +33,7 @@ const (
 	Lldproute_ListNeighbors_FullMethodName     = "/lldproute.v1.Lldproute/ListNeighbors"
 	Lldproute_ListRoutes_FullMethodName        = "/lldproute.v1.Lldproute/ListRoutes"
 	Lldproute_ListAnnouncements_FullMethodName = "/lldproute.v1.Lldproute/ListAnnouncements"
+	Lldproute_ListLocators_FullMethodName      = "/lldproute.v1.Lldproute/ListLocators"
 	Lldproute_ListCounters_FullMethodName      = "/lldproute.v1.Lldproute/ListCounters"
 )
 
@@ -60,6 +61,7 @@ type LldprouteClient interface {
 	// The two lists that can be long come in parts.
 	ListRoutes(ctx context.Context, in *ListRoutesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListRoutesResponse], error)
 	ListAnnouncements(ctx context.Context, in *ListAnnouncementsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListAnnouncementsResponse], error)
+	ListLocators(ctx context.Context, in *ListLocatorsRequest, opts ...grpc.CallOption) (*ListLocatorsResponse, error)
 	ListCounters(ctx context.Context, in *ListCountersRequest, opts ...grpc.CallOption) (*ListCountersResponse, error)
 }
 
@@ -207,6 +209,16 @@ func (c *lldprouteClient) ListAnnouncements(ctx context.Context, in *ListAnnounc
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Lldproute_ListAnnouncementsClient = grpc.ServerStreamingClient[ListAnnouncementsResponse]
 
+func (c *lldprouteClient) ListLocators(ctx context.Context, in *ListLocatorsRequest, opts ...grpc.CallOption) (*ListLocatorsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListLocatorsResponse)
+	err := c.cc.Invoke(ctx, Lldproute_ListLocators_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *lldprouteClient) ListCounters(ctx context.Context, in *ListCountersRequest, opts ...grpc.CallOption) (*ListCountersResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ListCountersResponse)
@@ -241,6 +253,7 @@ type LldprouteServer interface {
 	// The two lists that can be long come in parts.
 	ListRoutes(*ListRoutesRequest, grpc.ServerStreamingServer[ListRoutesResponse]) error
 	ListAnnouncements(*ListAnnouncementsRequest, grpc.ServerStreamingServer[ListAnnouncementsResponse]) error
+	ListLocators(context.Context, *ListLocatorsRequest) (*ListLocatorsResponse, error)
 	ListCounters(context.Context, *ListCountersRequest) (*ListCountersResponse, error)
 	mustEmbedUnimplementedLldprouteServer()
 }
@@ -281,6 +294,9 @@ func (UnimplementedLldprouteServer) ListRoutes(*ListRoutesRequest, grpc.ServerSt
 }
 func (UnimplementedLldprouteServer) ListAnnouncements(*ListAnnouncementsRequest, grpc.ServerStreamingServer[ListAnnouncementsResponse]) error {
 	return status.Error(codes.Unimplemented, "method ListAnnouncements not implemented")
+}
+func (UnimplementedLldprouteServer) ListLocators(context.Context, *ListLocatorsRequest) (*ListLocatorsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListLocators not implemented")
 }
 func (UnimplementedLldprouteServer) ListCounters(context.Context, *ListCountersRequest) (*ListCountersResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListCounters not implemented")
@@ -458,6 +474,24 @@ func _Lldproute_ListAnnouncements_Handler(srv interface{}, stream grpc.ServerStr
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Lldproute_ListAnnouncementsServer = grpc.ServerStreamingServer[ListAnnouncementsResponse]
 
+func _Lldproute_ListLocators_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListLocatorsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(LldprouteServer).ListLocators(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Lldproute_ListLocators_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(LldprouteServer).ListLocators(ctx, req.(*ListLocatorsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Lldproute_ListCounters_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ListCountersRequest)
 	if err := dec(in); err != nil {
@@ -506,6 +540,10 @@ var Lldproute_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "ListNeighbors",
 			Handler:    _Lldproute_ListNeighbors_Handler,
+		},
+		{
+			MethodName: "ListLocators",
+			Handler:    _Lldproute_ListLocators_Handler,
 		},
 		{
 			MethodName: "ListCounters",

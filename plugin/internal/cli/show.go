@@ -78,6 +78,6 @@ func portOf[M interface{ GetPort() string }](row M) []string { return []string{r
 
 func (a *app) showCommand() *cobra.Command {
 	return group("show", "Show what the daemon knows",
-		neighborListing().command(a), routeListing().command(a), announcementListing().command(a),
+		neighborListing().command(a), routeListing().command(a), announcementListing().command(a), locatorListing().command(a),
 		counterListing().command(a), portListing().command(a), outputListing().command(a))
 }

@@ -18,13 +18,16 @@ type layoutKey struct {
 }
 
 func (p *port) syncLayout() {
-	key := layoutKey{p.d.cfg.Subtypes, p.Policy.Advertise & config.Prefixes}
+	key := layoutKey{p.d.cfg.Subtypes, p.Policy.Advertise & (config.Prefixes | config.SRv6)}
 	if p.layout != nil && key == p.laidOut {
 		return
 	}
 	p.layout, p.laidOut = layout.New(key.subtypes), key
-	if key.features != 0 {
+	if key.features.Any(config.Prefixes) {
 		p.lay(slices.SortedFunc(p.d.local.Prefixes(), netip.Prefix.Compare))
+	}
+	if key.features.Any(config.SRv6) {
+		p.layLocators()
 	}
 }
 
@@ -34,7 +37,12 @@ func (d *Daemon) spreadAnnouncements() []netip.Prefix {
 	if len(changed) == 0 {
 		return nil
 	}
+	locators := d.encodeLocators(changed)
 	for _, p := range d.ports {
+		if locators && p.Policy.Advertise.Any(config.SRv6) {
+			p.layLocators()
+			p.want(advance)
+		}
 		if p.Policy.Advertise.Any(config.Prefixes) {
 			p.lay(changed)
 			p.want(advance)
@@ -45,7 +53,7 @@ func (d *Daemon) spreadAnnouncements() []netip.Prefix {
 
 func (p *port) lay(prefixes []netip.Prefix) {
 	for _, prefix := range prefixes {
-		if want, ok := p.d.local.Announced(prefix); ok {
+		if want, ok := p.d.local.Announced(prefix); ok && want.MTID == 0 {
 			p.layout.Put(ext.HostPrefix{Prefix: prefix, Attributes: want.Attributes}, want.Pinned)
 		} else {
 			p.layout.Remove(prefix)
@@ -55,12 +63,14 @@ func (p *port) lay(prefixes []netip.Prefix) {
 
 // shouldCarry reports whether a prefix belongs in the port's database.
 func (p *port) shouldCarry(prefix netip.Prefix) bool {
-	_, announced := p.d.local.Announced(prefix)
-	return announced && p.Policy.Advertise.Any(config.Prefixes)
+	want, announced := p.d.local.Announced(prefix)
+	return announced && (want.MTID == 0 && p.Policy.Advertise.Any(config.Prefixes) || want.Locator && p.Policy.Advertise.Any(config.SRv6))
 }
 
-// carries reports whether a prefix is in the port's database.
-func (p *port) carries(prefix netip.Prefix) bool { return p.layout.Sent(prefix) }
+// carries reports whether a prefix is in the port's database, in either form.
+func (p *port) carries(prefix netip.Prefix) bool {
+	return p.layout.Sent(prefix) || slices.ContainsFunc(p.d.locatorTLVs[prefix], p.layout.SentTLV)
+}
 
 // advertise hands the agent the port's database, if that changed.
 func (p *port) advertise() {
@@ -88,13 +98,28 @@ func (p *port) describe() {
 	if p.Policy.Advertise.Any(config.Gateways) && p.hasUpstream() {
 		system.Enabled = lldp.CapabilityRouter
 	}
-	system.Name = cmp.Or(p.d.cfg.LLDP.SystemName, p.d.hostname)
+	system.Name = p.d.systemName()
 	system.Description = "lldproute " + p.d.version
 	system.PortDescription = p.link.Alias
 	system.ManagementAddresses = p.managementAddresses()
 
+	if id := p.d.routerID(); id.IsValid() {
+		system.ManagementAddresses = append(system.ManagementAddresses, lldp.ManagementAddress{Addr: id, Numbering: lldp.NumberingUnknown})
+	}
 	p.layout.SetRoom(settings.Room())
-	p.layout.SetHead(system.TLVs())
+	p.layout.SetHead(append(system.TLVs(), p.smallExtensions()...))
+	p.d.graphChanged()
+}
+
+func (d *Daemon) systemName() string { return cmp.Or(d.cfg.LLDP.SystemName, d.hostname) }
+
+// smallExtensions are those that go into the Normal PDU beside the basic TLVs.
+func (p *port) smallExtensions() (tlvs []lldp.TLV) {
+	cfg := p.d.cfg
+	if p.Policy.Advertise.Any(config.SRv6) {
+		tlvs = append(tlvs, cfg.Subtypes.SRv6CapabilitiesTLV(cfg.SRv6))
+	}
+	return tlvs
 }
 
 // managementAddresses returns the port's own addresses, from which a router picks its next hop.

@@ -59,17 +59,28 @@ type Daemon struct {
 	upstream map[netstate.Destination]bool
 	// routesListed is whether the route watch, if there is one, has delivered its first listing.
 	routesListed bool
+
+	// kernelSIDs are the behaviours of the seg6local routes under our locators.
+	kernelSIDs  map[netstate.Destination]uint16
+	locatorTLVs map[netip.Prefix][]lldp.TLV
+
+	frrRouterID   netip.Addr
+	routerIDAsked bool
+	routerIDWatch service[config.FRR, runnerFunc]
+	exports       exports
 }
 
 func newDaemon(version string, log *logging.Log, state *store.Store) *Daemon {
 	d := &Daemon{
 		version: version, log: log, store: state, start: time.Now(),
-		table:    routing.NewTable(),
-		work:     make(chan func(), 256),
-		net:      netstate.NewState(),
-		ports:    map[int]*port{},
-		checks:   map[netip.Prefix]*check{},
-		upstream: map[netstate.Destination]bool{},
+		table:       routing.NewTable(),
+		work:        make(chan func(), 256),
+		net:         netstate.NewState(),
+		ports:       map[int]*port{},
+		kernelSIDs:  map[netstate.Destination]uint16{},
+		locatorTLVs: map[netip.Prefix][]lldp.TLV{},
+		checks:      map[netip.Prefix]*check{},
+		upstream:    map[netstate.Destination]bool{},
 	}
 	d.ctx, d.stop = context.WithCancelCause(context.Background())
 	d.rib = rib.New(d.table, func(vrf routing.VRF, addr netip.Addr) bool { return d.net.IsOwn(vrf.Index, addr) })
@@ -130,5 +141,6 @@ func (d *Daemon) flush() {
 		}
 	}
 	routed := d.rib.Flush()
+	d.exportPrefixes(routed)
 	d.watchers.publish(d, announced, routed)
 }

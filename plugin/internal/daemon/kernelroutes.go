@@ -22,6 +22,8 @@ const routeOwnerPrefix = "source "
 type routeInterest struct {
 	Sources  []config.Source
 	Upstream []netip.Prefix
+	// Locators are those whose seg6local routes are SIDs.
+	Locators []netip.Prefix
 	// Learnt is the protocol of the routes that we put in. Announcing those again would make loops.
 	Learnt uint8
 }
@@ -29,6 +31,11 @@ type routeInterest struct {
 func (d *Daemon) routeInterest() (interest routeInterest, wanted bool) {
 	cfg := d.cfg
 	interest.Sources = cfg.Sources
+	for _, l := range cfg.Locators {
+		if l.KernelSIDs {
+			interest.Locators = append(interest.Locators, l.Prefix)
+		}
+	}
 	if cfg.Advertises().Any(config.Gateways) {
 		interest.Upstream = cfg.Gateway.RequireRoute
 	}
@@ -39,7 +46,7 @@ func (d *Daemon) routeInterest() (interest routeInterest, wanted bool) {
 	case cfg.Routes.Backend == config.BackendZebra:
 		interest.Learnt = cfg.Routes.Type.Protocol()
 	}
-	return interest, len(interest.Upstream) > 0 || slices.ContainsFunc(cfg.Sources, func(s config.Source) bool { return s.Table != 0 })
+	return interest, len(interest.Upstream)+len(interest.Locators) > 0 || slices.ContainsFunc(cfg.Sources, func(s config.Source) bool { return s.Table != 0 })
 }
 
 // takes counts blackholes too, which is how CNI plugins mark a node's block of addresses.
@@ -55,7 +62,8 @@ func (i routeInterest) isUpstream(r rtnl.Route) bool {
 }
 
 func (i routeInterest) keeps(r rtnl.Route) bool {
-	return slices.Contains(i.Upstream, r.Prefix) || slices.ContainsFunc(i.Sources, func(s config.Source) bool { return i.takes(s, r) })
+	return r.Action != 0 && len(i.Locators) > 0 || slices.Contains(i.Upstream, r.Prefix) ||
+		slices.ContainsFunc(i.Sources, func(s config.Source) bool { return i.takes(s, r) })
 }
 
 // syncRouteWatch leaves what an old watch found in place until the new one has listed the routes.
@@ -82,12 +90,22 @@ func (d *Daemon) applyRoutes(interest routeInterest, update netstate.Update[nets
 	listed := wants{}
 	if update.Full {
 		clear(d.upstream)
+		clear(d.kernelSIDs)
+		for _, locator := range interest.Locators {
+			d.local.Touch(locator)
+		}
 		d.describeAll()
 	}
 	for _, event := range update.Events {
 		if slices.Contains(interest.Upstream, event.Prefix) {
 			d.upstream[event.Destination] = slices.ContainsFunc(event.Routes, interest.isUpstream)
 			d.describeAll()
+		}
+		for _, locator := range interest.Locators {
+			if locator.Contains(event.Prefix.Addr()) {
+				d.setKernelSID(event)
+				d.local.Touch(locator)
+			}
 		}
 		for i, source := range interest.Sources {
 			owner, want := local.Owner(routeOwnerPrefix+strconv.Itoa(i+1)), local.Want{Attributes: source.Attributes}

@@ -1,6 +1,8 @@
 package daemon
 
 import (
+	"cmp"
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -11,6 +13,7 @@ import (
 	"lldproute/plugin/internal/nexthop"
 	"lldproute/plugin/internal/rib"
 	"lldproute/plugin/internal/routing"
+	"lldproute/plugin/internal/topo"
 )
 
 // neighbor is a remote agent on a port.
@@ -46,6 +49,7 @@ func (p *port) learn(database *agent.Neighbor) {
 		n.hops = [2]nexthop.Choice{} // what it no longer advertises must prove itself again
 	}
 	n.database = database
+	p.d.rib.SetNode(n.Sender, topo.Identify(n.RouterID(), database.MSAP.Chassis))
 	p.resolve(n, moved)
 
 	p.counters.unrecognized += uint64(len(n.Unrecognized))
@@ -60,6 +64,13 @@ func (p *port) learn(database *agent.Neighbor) {
 	if isNew {
 		p.Log.Info("neighbor found", "neighbor", database.MSAP.Chassis.String(), "port_id", database.MSAP.Port.String(), "name", n.Name)
 	}
+}
+
+func (p *port) sortedNeighbors() []*neighbor {
+	return slices.SortedFunc(maps.Values(p.neighbors), func(a, b *neighbor) int {
+		x, y := a.database.MSAP, b.database.MSAP
+		return cmp.Or(cmp.Compare(x.Chassis.Value, y.Chassis.Value), cmp.Compare(x.Port.Value, y.Port.Value))
+	})
 }
 
 // relearn applies a new configuration to what was already heard.

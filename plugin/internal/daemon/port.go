@@ -204,6 +204,7 @@ func (p *port) act(output agent.Output) {
 	}
 	for _, change := range output.Changes {
 		p.unsaved = true
+		p.d.graphChanged()
 		if change.Neighbor != nil {
 			p.learn(change.Neighbor)
 		} else {

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+	"time"
 
 	"lldproute/config"
 	"lldproute/lldp"
@@ -74,6 +75,9 @@ func Run(options Options) error {
 	}
 }
 
+// frrPatience is how long a frozen FRR may hold up the start.
+const frrPatience = 300 * time.Millisecond
+
 // begin sends nothing until it has the whole database, so that no neighbour sees a part of it.
 func (d *Daemon) begin(cfg *config.Config, socket *apiSocket) (err error) {
 	d.cfg = cfg
@@ -99,7 +103,9 @@ func (d *Daemon) begin(cfg *config.Config, socket *apiSocket) (err error) {
 		})
 	})
 	d.syncRouteWatch()
-	for !listed || !d.routesListed {
+	d.syncRouterID()
+	d.after(frrPatience, func() { d.routerIDAsked = true })
+	for !listed || !d.routesListed || !d.routerIDAsked {
 		(<-d.work)()
 	}
 	for _, p := range d.ports {
@@ -190,6 +196,8 @@ func (d *Daemon) configure(cfg *config.Config) {
 	d.rib.Configure(cfg)
 	d.syncChecks()
 	d.syncFixedPrefixes()
+	d.syncLocators()
+	d.syncRouterID()
 	d.syncRouteWatch()
 	d.syncInterfaceSources()
 	for link := range d.net.Links() {
@@ -200,6 +208,7 @@ func (d *Daemon) configure(cfg *config.Config) {
 // syncOutputs starts, replaces and stops the outputs as the configuration says.
 func (d *Daemon) syncOutputs() {
 	d.syncBackend()
+	d.syncExports()
 }
 
 func (d *Daemon) readHostname() {

@@ -3,6 +3,7 @@
 package heard
 
 import (
+	"cmp"
 	"hash/maphash"
 	"math"
 	"net/netip"
@@ -17,6 +18,9 @@ import (
 // Info is all that a database says, but for its host prefixes.
 type Info struct {
 	lldp.System
+	// Locators are those of Locator TLVs, by prefix and topology.
+	Locators []ext.Locator
+	SRv6     *ext.SRv6Capabilities
 	// Unrecognized are the TLVs that mean nothing here.
 	Unrecognized []lldp.TLV
 }
@@ -26,15 +30,32 @@ type Info struct {
 func Decode(tlvs []lldp.TLV, subtypes ext.Subtypes) (info Info, prefixTLVs []lldp.TLV, faults []lldp.Fault) {
 	info.System, faults = lldp.ParseSystem(tlvs)
 	for _, t := range tlvs {
-		switch {
-		case t.Type <= lldp.TypeManagementAddress:
-		case subtypes.IsHostPrefix(t):
+		if subtypes.IsHostPrefix(t) {
 			prefixTLVs = append(prefixTLVs, t)
-		default:
-			info.Unrecognized = append(info.Unrecognized, t)
+		} else if fault := info.read(t, subtypes); fault != "" {
+			faults = append(faults, fault)
 		}
 	}
+	info.Locators = mergeLocators(info.Locators)
 	return info, prefixTLVs, faults
+}
+
+// read takes in one TLV. Where one counts only once, the first does.
+func (i *Info) read(t lldp.TLV, subtypes ext.Subtypes) lldp.Fault {
+	switch subtype, value, isIANA := ext.IANA(t); {
+	case t.Type <= lldp.TypeManagementAddress:
+	case isIANA && subtype == subtypes.SRv6Locator:
+		locators, fault := ext.ParseLocators(value)
+		i.Locators = append(i.Locators, locators...)
+		return fault
+	case isIANA && subtype == subtypes.SRv6Capabilities:
+		capabilities, fault := ext.ParseSRv6Capabilities(value)
+		i.SRv6 = cmp.Or(i.SRv6, capabilities)
+		return fault
+	default:
+		i.Unrecognized = append(i.Unrecognized, t)
+	}
+	return ""
 }
 
 // Rules are the configuration that decides what a database amounts to.
@@ -64,29 +85,37 @@ func (n *Neighbor) Update(r *rib.RIB, tlvs []lldp.TLV, rules Rules) []lldp.Fault
 	info, prefixTLVs, faults := Decode(tlvs, rules.Subtypes)
 	others := info.claims(rules)
 	removed, added := difference(n.prefixTLVs, prefixTLVs)
-	after, prefixFaults := rules.claims(nil, added)
+	after, prefixFaults := rules.claims(added)
+	shadowed := shadowedBy(others)
 
 	patched := false
 	if rules == n.rules && !n.repeats && slices.Equal(others, n.others) {
-		before, _ := rules.claims(nil, removed)
+		before, _ := rules.claims(removed)
 		before, after = trimCommon(before, after, func(a, b rib.Claim) bool { return a == b })
-		patched = r.Patch(n.Sender, before, after)
+		// A host prefix has a flag that the Locator TLV lacks, so one that is both takes the long way.
+		patched = !slices.ContainsFunc(before, shadowed) && !slices.ContainsFunc(after, shadowed) && r.Patch(n.Sender, before, after)
 	}
 	if !patched {
-		all, _ := rules.claims(slices.Clone(others), prefixTLVs)
-		n.repeats = r.Replace(n.Sender, all)
+		all := after
+		if len(n.prefixTLVs) > 0 {
+			all, _ = rules.claims(prefixTLVs)
+		}
+		n.repeats = r.Replace(n.Sender, overlay(others, all))
 	}
 	n.Sender.Name = info.Name
 	n.Info, n.rules, n.prefixTLVs, n.others = info, rules, prefixTLVs, others
 	return append(faults, prefixFaults...)
 }
 
-// claims returns those that a database makes outside its Host Prefix TLVs.
+// claims returns those that a database makes outside its Host Prefix TLVs, sorted by prefix.
 func (i Info) claims(rules Rules) (claims []rib.Claim) {
 	if rules.Learn.Any(config.Gateways) && i.isGateway(rules.Config.Gateway) {
 		for _, everywhere := range [...]netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
 			claims = append(claims, rib.Claim{Prefix: netip.PrefixFrom(everywhere, 0)})
 		}
+	}
+	if rules.Learn.Any(config.SRv6) {
+		claims = append(claims, locatorClaims(i.Locators)...)
 	}
 	return claims
 }
@@ -101,8 +130,34 @@ func (i Info) isGateway(limit config.Gateway) bool {
 		})
 }
 
-func (rules Rules) claims(claims []rib.Claim, tlvs []lldp.TLV) ([]rib.Claim, []lldp.Fault) {
-	var faults []lldp.Fault
+func shadowedBy(others []rib.Claim) func(rib.Claim) bool {
+	return func(c rib.Claim) bool {
+		_, found := findClaim(others, c.Prefix)
+		return found
+	}
+}
+
+func findClaim(sorted []rib.Claim, prefix netip.Prefix) (int, bool) {
+	return slices.BinarySearchFunc(sorted, prefix, func(c rib.Claim, prefix netip.Prefix) int { return c.Prefix.Compare(prefix) })
+}
+
+// overlay puts the other claims first, in place of the host prefixes that they repeat, whose anycast flag they take over.
+func overlay(others, prefixes []rib.Claim) []rib.Claim {
+	if len(others) == 0 {
+		return prefixes
+	}
+	all := slices.Clone(others)
+	for _, c := range prefixes {
+		if i, found := findClaim(others, c.Prefix); found {
+			all[i].Anycast = all[i].Anycast || c.Anycast
+		} else {
+			all = append(all, c)
+		}
+	}
+	return all
+}
+
+func (rules Rules) claims(tlvs []lldp.TLV) (claims []rib.Claim, faults []lldp.Fault) {
 	var prefixes []ext.HostPrefix
 	for _, t := range tlvs {
 		var fault lldp.Fault

@@ -40,6 +40,9 @@ func View(n *agent.Neighbor, subtypes ext.Subtypes) *apiv1.Neighbor {
 	if info.Enabled&lldp.CapabilityRouter != 0 {
 		sends |= config.Gateways
 	}
+	if len(info.Locators) > 0 || info.SRv6 != nil {
+		sends |= config.SRv6
+	}
 	view.Sends = sends.Names()
 	for _, t := range info.Unrecognized {
 		unknown := &apiv1.UnknownTlv{Type: uint32(t.Type), Value: hex.EncodeToString(t.Value)}

@@ -19,6 +19,8 @@ type Owner string
 // Want is how an owner wants a prefix announced.
 type Want struct {
 	ext.Attributes
+	// MTID is a locator's topology. A Host Prefix TLV has no room for one.
+	MTID uint16
 	// Pinned prefixes get into the Normal PDU first.
 	Pinned bool
 }
@@ -89,6 +91,9 @@ func (d *Database) Replace(match func(Owner) bool, wants map[Owner]map[netip.Pre
 	}
 }
 
+// Touch counts a prefix as changed, for what is said of it elsewhere.
+func (d *Database) Touch(prefix netip.Prefix) { d.changed = append(d.changed, prefix) }
+
 // Drain returns the present degree of draining.
 func (d *Database) Drain() Drain { return d.drain }
 
@@ -107,6 +112,11 @@ func (d *Database) Announced(prefix netip.Prefix) (Want, bool) {
 		return Want{}, false
 	}
 	want := claims[0].Want
+	for _, c := range claims { // the same prefix as a plain route does not make it any less a locator
+		if c.Locator && !want.Locator {
+			want.Locator, want.Algorithm, want.MTID = true, c.Algorithm, c.MTID
+		}
+	}
 	want.Pinned = want.Locator || slices.ContainsFunc(claims, func(c claim) bool { return c.Pinned })
 	if d.drain != NotDrained {
 		want.Metric = math.MaxUint8

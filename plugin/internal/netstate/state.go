@@ -233,5 +233,8 @@ func (s *State) IsOwn(vrf int, addr netip.Addr) bool {
 	return false
 }
 
+// IsShared reports whether addr is on several links, as an unnumbered link's borrowed address is.
+func (s *State) IsShared(addr netip.Addr) bool { return s.own[addr] > 1 }
+
 // Neighbors returns a link's ARP and ND entries. The caller must not change the map.
 func (s *State) Neighbors(link int) map[netip.Addr]Neighbor { return s.neighbors[link] }

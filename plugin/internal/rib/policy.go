@@ -174,13 +174,29 @@ func (r *RIB) Configure(cfg *config.Config) {
 	}
 }
 
-// status is what keeps a path out of its route, if anything does short of a better path.
-func (p *path) status(prefix netip.Prefix) (routing.Status, bool) {
-	if p.verdict != accepted {
+// foreignTopology says why a locator stays out of the default topology, if it does.
+func (r *RIB) foreignTopology(a Attributes) string {
+	const firstFlexible = 128
+	switch {
+	case a.Locator && a.Algorithm >= firstFlexible && !slices.Contains(r.routes.Algorithms, a.Algorithm):
+		return "a flexible algorithm's locator; add the algorithm to [routes] algorithms to route it"
+	case a.MTID != 0 && !slices.Contains(r.routes.Topologies, a.MTID):
+		return "another topology's locator; add its mt_id to [routes] topologies to route it"
+	default:
+		return ""
+	}
+}
+
+// obstacle is what keeps a path out of its route, if anything does short of a better path.
+func (r *RIB) obstacle(prefix netip.Prefix, p *path) (routing.Status, bool) {
+	switch hop := p.hop(prefix); {
+	case p.verdict != accepted:
 		return routing.Status{State: routing.Rejected, Reason: p.reason(prefix)}, true
-	}
-	if hop := p.hop(prefix); !hop.Addr.IsValid() {
+	case r.foreignTopology(p.Attributes) != "":
+		return routing.Status{State: routing.Standby, Reason: r.foreignTopology(p.Attributes)}, true
+	case !hop.Addr.IsValid():
 		return routing.Status{State: routing.Pending, Reason: hop.Reason}, true
+	default:
+		return routing.Status{}, false
 	}
-	return routing.Status{}, false
 }

@@ -12,6 +12,7 @@ import (
 	"lldproute/config"
 	"lldproute/lldp"
 	"lldproute/plugin/internal/routing"
+	"lldproute/plugin/internal/topo"
 )
 
 // Attributes are what a neighbour says about a prefix.
@@ -63,9 +64,12 @@ type Sender struct {
 	Port *Port
 	MSAP lldp.MSAP
 	Name string // its system name
+	Node topo.NodeID
 
 	hops  [2]Hop // by family
 	paths map[netip.Prefix]*path
+	// locators are those of the paths that are.
+	locators map[netip.Prefix]struct{}
 	// counts are the accepted paths, by family.
 	counts [2]int
 	// shared are the routes last made of this sender alone, which its next prefixes will most likely equal.
@@ -85,6 +89,17 @@ func (s *Sender) Hops() [2]Hop { return s.hops }
 
 // Needs reports, by Family, whether the sender has accepted prefixes.
 func (s *Sender) Needs() [2]bool { return [2]bool{s.counts[0] > 0, s.counts[1] > 0} }
+
+// Accepted returns how many of the sender's prefixes policy has accepted, default routes apart.
+func (s *Sender) Accepted() int {
+	count := s.counts[0] + s.counts[1]
+	for _, everywhere := range [...]netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
+		if s.paths[netip.PrefixFrom(everywhere, 0)] != nil {
+			count--
+		}
+	}
+	return count
+}
 
 // Len returns how many prefixes the sender claims.
 func (s *Sender) Len() int { return len(s.paths) }
@@ -120,7 +135,7 @@ func New(table *routing.Table, isOwn func(routing.VRF, netip.Addr) bool) *RIB {
 
 // NewSender adds a neighbour with no claims.
 func (r *RIB) NewSender(port *Port, msap lldp.MSAP) *Sender {
-	s := &Sender{Port: port, MSAP: msap, paths: map[netip.Prefix]*path{}}
+	s := &Sender{Port: port, MSAP: msap, paths: map[netip.Prefix]*path{}, locators: map[netip.Prefix]struct{}{}}
 	if port.senders == nil {
 		port.senders = map[*Sender]struct{}{}
 	}
@@ -138,6 +153,17 @@ func (r *RIB) RemoveSender(s *Sender, cause string) {
 		delete(r.ports, s.Port)
 	}
 	r.admitExcess(s.Port)
+}
+
+// SetNode sets who a sender is, which counts as a change of each of its paths.
+func (r *RIB) SetNode(s *Sender, node topo.NodeID) {
+	if node == s.Node {
+		return
+	}
+	s.Node = node
+	for prefix := range s.paths {
+		r.touch(s, prefix)
+	}
 }
 
 // SetHops sets a sender's next hops, by Family.
@@ -232,7 +258,11 @@ func (r *RIB) set(s *Sender, c Claim) {
 	} else if p.Attributes == c.Attributes {
 		return
 	}
-	p.Attributes = c.Attributes
+	if p.Attributes = c.Attributes; c.Locator {
+		s.locators[c.Prefix] = struct{}{}
+	} else {
+		delete(s.locators, c.Prefix)
+	}
 	r.touch(s, c.Prefix)
 	r.judge(c.Prefix, p)
 }
@@ -244,6 +274,7 @@ func (r *RIB) remove(s *Sender, prefix netip.Prefix, cause string) {
 	}
 	r.setVerdict(prefix, p, unjudged)
 	delete(s.paths, prefix)
+	delete(s.locators, prefix)
 	switch head := r.paths[key]; {
 	case head == p && p.next == nil:
 		delete(r.paths, key)

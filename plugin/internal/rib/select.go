@@ -15,8 +15,12 @@ const gatewayDistance = 254
 
 func (p *path) hop(prefix netip.Prefix) *Hop { return &p.sender.hops[Family(prefix.Addr())] }
 
-func (p *path) usable(prefix netip.Prefix) bool {
-	return p.verdict == accepted && p.hop(prefix).Addr.IsValid()
+func (r *RIB) usable(prefix netip.Prefix, p *path) bool {
+	if p.verdict != accepted { // spares wording the reason
+		return false
+	}
+	_, blocked := r.obstacle(prefix, p)
+	return !blocked
 }
 
 // best appends the usable paths of the lowest metric to buffer, in a stable order.
@@ -24,7 +28,7 @@ func (r *RIB) best(key routing.Key, buffer []*path) []*path {
 	best := buffer[:0]
 	for p := r.paths[key]; p != nil; p = p.next {
 		switch {
-		case !p.usable(key.Prefix), len(best) > 0 && p.rank() > best[0].rank():
+		case !r.usable(key.Prefix, p), len(best) > 0 && p.rank() > best[0].rank():
 		case len(best) > 0 && p.rank() < best[0].rank():
 			best = append(best[:0], p)
 		default:
@@ -80,7 +84,7 @@ func (r *RIB) tag(a Attributes) uint32 {
 		return 0
 	}
 	c := r.routes
-	return cmp.Or(when(a.Drained, c.DrainTag), when(a.Locator, c.LocatorTag), when(a.Anycast, c.AnycastTag), c.Tag)
+	return cmp.Or(when(a.Drained, c.DrainTag), c.AlgorithmTags[a.Algorithm], when(a.Locator, c.LocatorTag), when(a.Anycast, c.AnycastTag), c.Tag)
 }
 
 // Flush hands the changed routes to the table, and then logs what happened.
@@ -106,6 +110,8 @@ type Path struct {
 	Sender *Sender
 	Attributes
 	NextHop netip.Addr // invalid if there is none
+	// Accepted is whether policy has let it in.
+	Accepted bool
 	routing.Status
 	// Route is the desired route, if the path is part of it.
 	Route *routing.Route
@@ -126,10 +132,18 @@ func (r *RIB) PathsOf(key routing.Key) iter.Seq[Path] {
 	}
 }
 
+// Locators returns a sender's paths that are locators, sorted.
+func (r *RIB) Locators(s *Sender) (paths []Path) {
+	for _, prefix := range slices.SortedFunc(maps.Keys(s.locators), netip.Prefix.Compare) {
+		paths = append(paths, r.describe(s.key(prefix), s.paths[prefix], r.best(s.key(prefix), nil)))
+	}
+	return paths
+}
+
 func (r *RIB) describe(key routing.Key, p *path, best []*path) Path {
-	view := Path{Key: key, Sender: p.sender, Attributes: p.Attributes, NextHop: p.hop(key.Prefix).Addr}
+	view := Path{Key: key, Sender: p.sender, Attributes: p.Attributes, NextHop: p.hop(key.Prefix).Addr, Accepted: p.verdict == accepted}
 	var out bool
-	if view.Status, out = p.status(key.Prefix); out {
+	if view.Status, out = r.obstacle(key.Prefix, p); out {
 		return view
 	}
 	switch route := r.table.Desired(key); {

@@ -1,0 +1,36 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	apiv1 "lldproute/plugin/api/v1"
+	"lldproute/plugin/internal/render"
+)
+
+func locatorListing() listing[*apiv1.Locator] {
+	return listing[*apiv1.Locator]{
+		name: "locators", short: "List the SRv6 locators learnt from neighbours", ports: portOf[*apiv1.Locator],
+		fetch: func(ctx context.Context, c *apiv1.Client, _ *apiv1.Filter) ([]*apiv1.Locator, error) {
+			response, err := c.ListLocators(ctx, &apiv1.ListLocatorsRequest{})
+			return response.GetLocators(), err
+		},
+		table: render.Table[*apiv1.Locator]{
+			Headings: []string{"LOCATOR", "PORT", "HOST", "METRIC", "ALGO", "MT", "STATE"},
+			Elastic:  []int{1, 2},
+			Cells: func(l *apiv1.Locator) ([]string, string) {
+				notes := []string{l.GetReason()}
+				for _, sid := range l.GetSids() {
+					notes = append(notes, sid.GetSid()+" "+sid.GetBehaviorName())
+				}
+				for _, msd := range l.GetMsds() {
+					notes = append(notes, fmt.Sprintf("%s=%d", cmp.Or(msd.GetName(), "msd_"+number(msd.GetType())), msd.GetValue()))
+				}
+				return []string{
+					l.GetPrefix(), l.GetPort(), l.GetSystemName(), number(l.GetMetric()), number(l.GetAlgorithm()), number(l.GetMtId()), l.GetState(),
+				}, join("; ", notes...)
+			},
+		},
+	}
+}
