@@ -46,7 +46,7 @@ func (r *rack) hold(h host, name, prefix string) *lab.Process {
 
 func TestAnnounce(t *testing.T) {
 	t.Parallel()
-	r := startRack(t, leafConfig)
+	r := startRack(t, "[routes]\nalgorithms = [128]\n"+leafConfig)
 	h := r.startHost()
 	h.Call("announce", "10.64.0.1", "fc00:0:1::/48", "--metric", "7", "--anycast")
 	h.Call("announce", "fc00:0:2::/48", "--locator", "--algorithm", "128")
