@@ -26,8 +26,9 @@ test: build
 	$(E2E) ./test/e2e
 
 test-heavy: build
-	test/setup.sh test other-frr
+	test/setup.sh test other-frr guest
 	LLDPROUTE_FRR_ROOT=$(LLDPROUTE_CACHE)/other-frr $(E2E) ./test/e2e
+	$(E2E) -parallel=2 -timeout=30m ./test/guest
 
 lint:
 	$(LINT) version 2>/dev/null | grep -qwF $(LINT_VERSION) || \

@@ -63,6 +63,26 @@ step_test() {
 
 step_other_frr() { debian_root "$(other_release)" other-frr frr,iproute2,tshark; }
 
+# step_guest unpacks Debian's kernel for test/guest. The machine's own stays as it is.
+step_guest() {
+	local dir=$cache/guest-kernel image
+	packages qemu-system-x86 busybox-static cpio kmod
+	[ -d "$dir" ] && return
+	apt-get update -qq
+	image=$(apt-cache depends linux-image-amd64 | awk '$1 == "Depends:" && !seen++ { print $2 }')
+	rm -rf "$dir.part"
+	mkdir -p "$dir.part"
+	(
+		cd "$dir.part"
+		apt-get download -qq -o APT::Sandbox::User=root "$image"
+		dpkg -x ./*.deb .
+		rm ./*.deb
+		[ -d lib ] || ln -s usr/lib lib
+		depmod -b . "${image#linux-image-}"
+	)
+	mv "$dir.part" "$dir"
+}
+
 need_root
 for step; do
 	"step_${step//-/_}"

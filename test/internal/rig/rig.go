@@ -3,6 +3,7 @@
 //
 // $LLDPROUTE_BIN names a binary to test instead of a fresh build.
 // $LLDPROUTE_FRR_ROOT names a Debian root whose FRR runs instead of the machine's.
+// $LLDPROUTE_DEADLINE replaces Deadline, for a slow machine.
 package rig
 
 import (
@@ -21,19 +22,27 @@ import (
 )
 
 // Deadline is how long Eventually waits: far above what anything takes on a busy machine.
-const Deadline = 30 * time.Second
+var Deadline = 30 * time.Second
 
 var options lab.Options
 
 // Main is the TestMain of a package that uses the rig.
 func Main(m *testing.M) {
-	if err := buildAndRun(m); err != nil {
+	Around(func() error {
+		m.Run()
+		return nil
+	})
+}
+
+// Around calls run while Binary exists, and ends the program on an error.
+func Around(run func() error) {
+	if err := buildAndRun(run); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
 }
 
-func buildAndRun(m *testing.M) error {
+func buildAndRun(run func() error) error {
 	// The lab's folder goes away even if a test panics.
 	scratch, err := lab.New(options)
 	if err != nil {
@@ -41,6 +50,11 @@ func buildAndRun(m *testing.M) error {
 	}
 	defer scratch.Close()
 
+	if given := os.Getenv("LLDPROUTE_DEADLINE"); given != "" {
+		if Deadline, err = time.ParseDuration(given); err != nil {
+			return fmt.Errorf("$LLDPROUTE_DEADLINE: %w", err)
+		}
+	}
 	options.FRRRoot = os.Getenv("LLDPROUTE_FRR_ROOT")
 	if given := os.Getenv("LLDPROUTE_BIN"); given != "" {
 		if options.Binary, err = filepath.Abs(given); err != nil {
@@ -53,8 +67,7 @@ func buildAndRun(m *testing.M) error {
 			return fmt.Errorf("build lldproute: %w\n%s", err, out)
 		}
 	}
-	m.Run()
-	return nil
+	return run()
 }
 
 // Binary is the lldproute under test.
