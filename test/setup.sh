@@ -58,7 +58,7 @@ step_demo() { packages frr iproute2 iputils-ping; }
 
 step_test() {
 	step_demo
-	packages gcc libc6-dev lldpd tshark nftables
+	packages gcc libc6-dev lldpd tshark nftables gobgpd
 }
 
 step_other_frr() { debian_root "$(other_release)" other-frr frr,iproute2,tshark; }

@@ -210,7 +210,9 @@ func TestDatabaseTooLargeToFetch(t *testing.T) {
 	frames := r.Capture(h.port)
 	more := hostRoutes("10.65.0.0", 2000)
 	r.Must(h.pipe("announce", more))
-	r.Eventually(func() error { return rig.Equal("refused", rig.Show[databaseSize](r.leaf, "neighbors")[0].Refused, true) })
+	r.Eventually(func() error {
+		return rig.Equal("refused", rig.Show[databaseSize](r.leaf, "neighbors")[0].Refused, true)
+	})
 	r.Must(rig.Equal("requests", kinds(frames(), h, nil)[lldp.Request], 0))
 	r.waitExactly([]string{prefix4})
 
