@@ -39,8 +39,11 @@ type Config struct {
 	Sources     []Source
 	Locators    []Locator
 	SRv6        ext.SRv6Capabilities
-	BGPLS       *BGPLS // nil if it is off
-	Gateway     Gateway
+	OSPF        *OSPF // nil if it is off
+	// TED is whether the topology goes into FRR's TE database.
+	TED     bool
+	BGPLS   *BGPLS // nil if it is off
+	Gateway Gateway
 }
 
 // Log is the [log] table.
@@ -134,6 +137,10 @@ func (c *Config) read(root *table) {
 	root.table("gateway", c.readGateway)
 	root.tables("locator", c.readLocator)
 	root.table("srv6", c.readSRv6)
+	root.optional("ospf", c.readOSPF)
+	root.table("ted", func(t *table) {
+		c.TED = get(t, "enabled", c.Learns().Any(InterfaceID) || c.Learns().Any(SRv6) && c.Routes.Backend == BackendZebra, boolean)
+	})
 	root.optional("bgp_ls", c.readBGPLS)
 }
 

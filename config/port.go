@@ -85,6 +85,7 @@ type Port struct {
 	Allow            PrefixList
 	MaxPrefixes      int
 	ReceiveOnly      bool
+	InterfaceID      uint32 // 0 for the ifindex
 	Agent
 }
 
@@ -125,6 +126,7 @@ func (c *Config) readPort(t *table) {
 		Advertise:   get(t, "advertise", 0, features),
 		Allow:       get(t, "allow", nil, prefixList),
 		MaxPrefixes: get(t, "max_prefixes", 1000, integer[int](1, 10_000_000)),
+		InterfaceID: get(t, "interface_id", 0, integer[uint32](1, math.MaxUint32)),
 		ReceiveOnly: get(t, "receive_only", false, boolean),
 		Agent:       c.LLDP.defaults,
 	}

@@ -1207,9 +1207,11 @@ type Neighbor struct {
 	// Whether extension PDUs of its newest database are still missing.
 	Fetching bool `protobuf:"varint,17,opt,name=fetching,proto3" json:"fetching,omitempty"`
 	// Whether its newest database is over max_neighbor_bytes.
-	Refused       bool          `protobuf:"varint,18,opt,name=refused,proto3" json:"refused,omitempty"`
-	FailedChecks  uint64        `protobuf:"varint,19,opt,name=failed_checks,json=failedChecks,proto3" json:"failed_checks,omitempty"`
-	UnknownTlvs   []*UnknownTlv `protobuf:"bytes,20,rep,name=unknown_tlvs,json=unknownTlvs,proto3" json:"unknown_tlvs,omitempty"`
+	Refused      bool          `protobuf:"varint,18,opt,name=refused,proto3" json:"refused,omitempty"`
+	FailedChecks uint64        `protobuf:"varint,19,opt,name=failed_checks,json=failedChecks,proto3" json:"failed_checks,omitempty"`
+	UnknownTlvs  []*UnknownTlv `protobuf:"bytes,20,rep,name=unknown_tlvs,json=unknownTlvs,proto3" json:"unknown_tlvs,omitempty"`
+	// 0 if it sends none.
+	InterfaceId   uint32 `protobuf:"varint,21,opt,name=interface_id,json=interfaceId,proto3" json:"interface_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1382,6 +1384,13 @@ func (x *Neighbor) GetUnknownTlvs() []*UnknownTlv {
 		return x.UnknownTlvs
 	}
 	return nil
+}
+
+func (x *Neighbor) GetInterfaceId() uint32 {
+	if x != nil {
+		return x.InterfaceId
+	}
+	return 0
 }
 
 // A TLV that lldproute does not read.
@@ -2622,6 +2631,198 @@ func (x *Msd) GetValue() uint32 {
 	return 0
 }
 
+type ListLinksRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListLinksRequest) Reset() {
+	*x = ListLinksRequest{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[38]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListLinksRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListLinksRequest) ProtoMessage() {}
+
+func (x *ListLinksRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[38]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListLinksRequest.ProtoReflect.Descriptor instead.
+func (*ListLinksRequest) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{38}
+}
+
+type ListLinksResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Links []*Link                `protobuf:"bytes,1,rep,name=links,proto3" json:"links,omitempty"`
+	// The ports that hear interface IDs and yet have no pair, each with its reason.
+	Unpaired      []*Link `protobuf:"bytes,2,rep,name=unpaired,proto3" json:"unpaired,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListLinksResponse) Reset() {
+	*x = ListLinksResponse{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[39]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListLinksResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListLinksResponse) ProtoMessage() {}
+
+func (x *ListLinksResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[39]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListLinksResponse.ProtoReflect.Descriptor instead.
+func (*ListLinksResponse) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{39}
+}
+
+func (x *ListLinksResponse) GetLinks() []*Link {
+	if x != nil {
+		return x.Links
+	}
+	return nil
+}
+
+func (x *ListLinksResponse) GetUnpaired() []*Link {
+	if x != nil {
+		return x.Unpaired
+	}
+	return nil
+}
+
+// The interface IDs at both ends of a cable.
+type Link struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Port  string                 `protobuf:"bytes,1,opt,name=port,proto3" json:"port,omitempty"`
+	// The bond that the port is a member of, if any.
+	Bundle     string `protobuf:"bytes,2,opt,name=bundle,proto3" json:"bundle,omitempty"`
+	LocalId    uint32 `protobuf:"varint,3,opt,name=local_id,json=localId,proto3" json:"local_id,omitempty"`
+	RemoteId   uint32 `protobuf:"varint,4,opt,name=remote_id,json=remoteId,proto3" json:"remote_id,omitempty"`
+	ChassisId  string `protobuf:"bytes,5,opt,name=chassis_id,json=chassisId,proto3" json:"chassis_id,omitempty"`
+	PortId     string `protobuf:"bytes,6,opt,name=port_id,json=portId,proto3" json:"port_id,omitempty"`
+	SystemName string `protobuf:"bytes,7,opt,name=system_name,json=systemName,proto3" json:"system_name,omitempty"`
+	// What is wrong with the cabling, if anything.
+	Reason        string `protobuf:"bytes,8,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Link) Reset() {
+	*x = Link{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[40]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Link) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Link) ProtoMessage() {}
+
+func (x *Link) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[40]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Link.ProtoReflect.Descriptor instead.
+func (*Link) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{40}
+}
+
+func (x *Link) GetPort() string {
+	if x != nil {
+		return x.Port
+	}
+	return ""
+}
+
+func (x *Link) GetBundle() string {
+	if x != nil {
+		return x.Bundle
+	}
+	return ""
+}
+
+func (x *Link) GetLocalId() uint32 {
+	if x != nil {
+		return x.LocalId
+	}
+	return 0
+}
+
+func (x *Link) GetRemoteId() uint32 {
+	if x != nil {
+		return x.RemoteId
+	}
+	return 0
+}
+
+func (x *Link) GetChassisId() string {
+	if x != nil {
+		return x.ChassisId
+	}
+	return ""
+}
+
+func (x *Link) GetPortId() string {
+	if x != nil {
+		return x.PortId
+	}
+	return ""
+}
+
+func (x *Link) GetSystemName() string {
+	if x != nil {
+		return x.SystemName
+	}
+	return ""
+}
+
+func (x *Link) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
 var File_plugin_api_v1_lldproute_proto protoreflect.FileDescriptor
 
 const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
@@ -2693,7 +2894,7 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	" \x01(\tR\vdestination\"\x16\n" +
 	"\x14ListNeighborsRequest\"M\n" +
 	"\x15ListNeighborsResponse\x124\n" +
-	"\tneighbors\x18\x01 \x03(\v2\x16.lldproute.v1.NeighborR\tneighbors\"\xa2\x05\n" +
+	"\tneighbors\x18\x01 \x03(\v2\x16.lldproute.v1.NeighborR\tneighbors\"\xc5\x05\n" +
 	"\bNeighbor\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\tR\x04port\x12\x1d\n" +
 	"\n" +
@@ -2719,7 +2920,8 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\bfetching\x18\x11 \x01(\bR\bfetching\x12\x18\n" +
 	"\arefused\x18\x12 \x01(\bR\arefused\x12#\n" +
 	"\rfailed_checks\x18\x13 \x01(\x04R\ffailedChecks\x12;\n" +
-	"\funknown_tlvs\x18\x14 \x03(\v2\x18.lldproute.v1.UnknownTlvR\vunknownTlvsB\x0e\n" +
+	"\funknown_tlvs\x18\x14 \x03(\v2\x18.lldproute.v1.UnknownTlvR\vunknownTlvs\x12!\n" +
+	"\finterface_id\x18\x15 \x01(\rR\vinterfaceIdB\x0e\n" +
 	"\f_system_name\"b\n" +
 	"\n" +
 	"UnknownTlv\x12\x12\n" +
@@ -2829,11 +3031,26 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\x03Msd\x12\x12\n" +
 	"\x04type\x18\x01 \x01(\rR\x04type\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x14\n" +
-	"\x05value\x18\x03 \x01(\rR\x05value*D\n" +
+	"\x05value\x18\x03 \x01(\rR\x05value\"\x12\n" +
+	"\x10ListLinksRequest\"m\n" +
+	"\x11ListLinksResponse\x12(\n" +
+	"\x05links\x18\x01 \x03(\v2\x12.lldproute.v1.LinkR\x05links\x12.\n" +
+	"\bunpaired\x18\x02 \x03(\v2\x12.lldproute.v1.LinkR\bunpaired\"\xdb\x01\n" +
+	"\x04Link\x12\x12\n" +
+	"\x04port\x18\x01 \x01(\tR\x04port\x12\x16\n" +
+	"\x06bundle\x18\x02 \x01(\tR\x06bundle\x12\x19\n" +
+	"\blocal_id\x18\x03 \x01(\rR\alocalId\x12\x1b\n" +
+	"\tremote_id\x18\x04 \x01(\rR\bremoteId\x12\x1d\n" +
+	"\n" +
+	"chassis_id\x18\x05 \x01(\tR\tchassisId\x12\x17\n" +
+	"\aport_id\x18\x06 \x01(\tR\x06portId\x12\x1f\n" +
+	"\vsystem_name\x18\a \x01(\tR\n" +
+	"systemName\x12\x16\n" +
+	"\x06reason\x18\b \x01(\tR\x06reason*D\n" +
 	"\x05Drain\x12\x15\n" +
 	"\x11DRAIN_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fDRAIN_METRIC\x10\x01\x12\x12\n" +
-	"\x0eDRAIN_WITHDRAW\x10\x022\xca\a\n" +
+	"\x0eDRAIN_WITHDRAW\x10\x022\x98\b\n" +
 	"\tLldproute\x12I\n" +
 	"\bAnnounce\x12\x1d.lldproute.v1.AnnounceRequest\x1a\x1e.lldproute.v1.AnnounceResponse\x12I\n" +
 	"\bWithdraw\x12\x1d.lldproute.v1.WithdrawRequest\x1a\x1e.lldproute.v1.WithdrawResponse\x12F\n" +
@@ -2846,7 +3063,8 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\n" +
 	"ListRoutes\x12\x1f.lldproute.v1.ListRoutesRequest\x1a .lldproute.v1.ListRoutesResponse0\x01\x12f\n" +
 	"\x11ListAnnouncements\x12&.lldproute.v1.ListAnnouncementsRequest\x1a'.lldproute.v1.ListAnnouncementsResponse0\x01\x12U\n" +
-	"\fListLocators\x12!.lldproute.v1.ListLocatorsRequest\x1a\".lldproute.v1.ListLocatorsResponse\x12U\n" +
+	"\fListLocators\x12!.lldproute.v1.ListLocatorsRequest\x1a\".lldproute.v1.ListLocatorsResponse\x12L\n" +
+	"\tListLinks\x12\x1e.lldproute.v1.ListLinksRequest\x1a\x1f.lldproute.v1.ListLinksResponse\x12U\n" +
 	"\fListCounters\x12!.lldproute.v1.ListCountersRequest\x1a\".lldproute.v1.ListCountersResponseB\x1fZ\x1dlldproute/plugin/api/v1;apiv1b\x06proto3"
 
 var (
@@ -2862,7 +3080,7 @@ func file_plugin_api_v1_lldproute_proto_rawDescGZIP() []byte {
 }
 
 var file_plugin_api_v1_lldproute_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_plugin_api_v1_lldproute_proto_msgTypes = make([]protoimpl.MessageInfo, 40)
+var file_plugin_api_v1_lldproute_proto_msgTypes = make([]protoimpl.MessageInfo, 43)
 var file_plugin_api_v1_lldproute_proto_goTypes = []any{
 	(Drain)(0),                        // 0: lldproute.v1.Drain
 	(*Prefix)(nil),                    // 1: lldproute.v1.Prefix
@@ -2903,8 +3121,11 @@ var file_plugin_api_v1_lldproute_proto_goTypes = []any{
 	(*Sid)(nil),                       // 36: lldproute.v1.Sid
 	(*SidStructure)(nil),              // 37: lldproute.v1.SidStructure
 	(*Msd)(nil),                       // 38: lldproute.v1.Msd
-	nil,                               // 39: lldproute.v1.Counters.FramesDiscardedEntry
-	nil,                               // 40: lldproute.v1.Counters.TlvsDiscardedEntry
+	(*ListLinksRequest)(nil),          // 39: lldproute.v1.ListLinksRequest
+	(*ListLinksResponse)(nil),         // 40: lldproute.v1.ListLinksResponse
+	(*Link)(nil),                      // 41: lldproute.v1.Link
+	nil,                               // 42: lldproute.v1.Counters.FramesDiscardedEntry
+	nil,                               // 43: lldproute.v1.Counters.TlvsDiscardedEntry
 }
 var file_plugin_api_v1_lldproute_proto_depIdxs = []int32{
 	1,  // 0: lldproute.v1.AnnounceRequest.prefixes:type_name -> lldproute.v1.Prefix
@@ -2925,41 +3146,45 @@ var file_plugin_api_v1_lldproute_proto_depIdxs = []int32{
 	23, // 15: lldproute.v1.ListAnnouncementsRequest.filter:type_name -> lldproute.v1.Filter
 	29, // 16: lldproute.v1.ListAnnouncementsResponse.announcements:type_name -> lldproute.v1.Announcement
 	32, // 17: lldproute.v1.ListCountersResponse.counters:type_name -> lldproute.v1.Counters
-	39, // 18: lldproute.v1.Counters.frames_discarded:type_name -> lldproute.v1.Counters.FramesDiscardedEntry
-	40, // 19: lldproute.v1.Counters.tlvs_discarded:type_name -> lldproute.v1.Counters.TlvsDiscardedEntry
+	42, // 18: lldproute.v1.Counters.frames_discarded:type_name -> lldproute.v1.Counters.FramesDiscardedEntry
+	43, // 19: lldproute.v1.Counters.tlvs_discarded:type_name -> lldproute.v1.Counters.TlvsDiscardedEntry
 	35, // 20: lldproute.v1.ListLocatorsResponse.locators:type_name -> lldproute.v1.Locator
 	36, // 21: lldproute.v1.Locator.sids:type_name -> lldproute.v1.Sid
 	38, // 22: lldproute.v1.Locator.msds:type_name -> lldproute.v1.Msd
 	37, // 23: lldproute.v1.Sid.structure:type_name -> lldproute.v1.SidStructure
-	2,  // 24: lldproute.v1.Lldproute.Announce:input_type -> lldproute.v1.AnnounceRequest
-	4,  // 25: lldproute.v1.Lldproute.Withdraw:input_type -> lldproute.v1.WithdrawRequest
-	6,  // 26: lldproute.v1.Lldproute.Replace:input_type -> lldproute.v1.ReplaceRequest
-	8,  // 27: lldproute.v1.Lldproute.Hold:input_type -> lldproute.v1.HoldRequest
-	10, // 28: lldproute.v1.Lldproute.SetDrain:input_type -> lldproute.v1.SetDrainRequest
-	12, // 29: lldproute.v1.Lldproute.Watch:input_type -> lldproute.v1.WatchRequest
-	15, // 30: lldproute.v1.Lldproute.GetStatus:input_type -> lldproute.v1.GetStatusRequest
-	19, // 31: lldproute.v1.Lldproute.ListNeighbors:input_type -> lldproute.v1.ListNeighborsRequest
-	24, // 32: lldproute.v1.Lldproute.ListRoutes:input_type -> lldproute.v1.ListRoutesRequest
-	27, // 33: lldproute.v1.Lldproute.ListAnnouncements:input_type -> lldproute.v1.ListAnnouncementsRequest
-	33, // 34: lldproute.v1.Lldproute.ListLocators:input_type -> lldproute.v1.ListLocatorsRequest
-	30, // 35: lldproute.v1.Lldproute.ListCounters:input_type -> lldproute.v1.ListCountersRequest
-	3,  // 36: lldproute.v1.Lldproute.Announce:output_type -> lldproute.v1.AnnounceResponse
-	5,  // 37: lldproute.v1.Lldproute.Withdraw:output_type -> lldproute.v1.WithdrawResponse
-	7,  // 38: lldproute.v1.Lldproute.Replace:output_type -> lldproute.v1.ReplaceResponse
-	9,  // 39: lldproute.v1.Lldproute.Hold:output_type -> lldproute.v1.HoldResponse
-	11, // 40: lldproute.v1.Lldproute.SetDrain:output_type -> lldproute.v1.SetDrainResponse
-	13, // 41: lldproute.v1.Lldproute.Watch:output_type -> lldproute.v1.WatchResponse
-	16, // 42: lldproute.v1.Lldproute.GetStatus:output_type -> lldproute.v1.GetStatusResponse
-	20, // 43: lldproute.v1.Lldproute.ListNeighbors:output_type -> lldproute.v1.ListNeighborsResponse
-	25, // 44: lldproute.v1.Lldproute.ListRoutes:output_type -> lldproute.v1.ListRoutesResponse
-	28, // 45: lldproute.v1.Lldproute.ListAnnouncements:output_type -> lldproute.v1.ListAnnouncementsResponse
-	34, // 46: lldproute.v1.Lldproute.ListLocators:output_type -> lldproute.v1.ListLocatorsResponse
-	31, // 47: lldproute.v1.Lldproute.ListCounters:output_type -> lldproute.v1.ListCountersResponse
-	36, // [36:48] is the sub-list for method output_type
-	24, // [24:36] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	41, // 24: lldproute.v1.ListLinksResponse.links:type_name -> lldproute.v1.Link
+	41, // 25: lldproute.v1.ListLinksResponse.unpaired:type_name -> lldproute.v1.Link
+	2,  // 26: lldproute.v1.Lldproute.Announce:input_type -> lldproute.v1.AnnounceRequest
+	4,  // 27: lldproute.v1.Lldproute.Withdraw:input_type -> lldproute.v1.WithdrawRequest
+	6,  // 28: lldproute.v1.Lldproute.Replace:input_type -> lldproute.v1.ReplaceRequest
+	8,  // 29: lldproute.v1.Lldproute.Hold:input_type -> lldproute.v1.HoldRequest
+	10, // 30: lldproute.v1.Lldproute.SetDrain:input_type -> lldproute.v1.SetDrainRequest
+	12, // 31: lldproute.v1.Lldproute.Watch:input_type -> lldproute.v1.WatchRequest
+	15, // 32: lldproute.v1.Lldproute.GetStatus:input_type -> lldproute.v1.GetStatusRequest
+	19, // 33: lldproute.v1.Lldproute.ListNeighbors:input_type -> lldproute.v1.ListNeighborsRequest
+	24, // 34: lldproute.v1.Lldproute.ListRoutes:input_type -> lldproute.v1.ListRoutesRequest
+	27, // 35: lldproute.v1.Lldproute.ListAnnouncements:input_type -> lldproute.v1.ListAnnouncementsRequest
+	33, // 36: lldproute.v1.Lldproute.ListLocators:input_type -> lldproute.v1.ListLocatorsRequest
+	39, // 37: lldproute.v1.Lldproute.ListLinks:input_type -> lldproute.v1.ListLinksRequest
+	30, // 38: lldproute.v1.Lldproute.ListCounters:input_type -> lldproute.v1.ListCountersRequest
+	3,  // 39: lldproute.v1.Lldproute.Announce:output_type -> lldproute.v1.AnnounceResponse
+	5,  // 40: lldproute.v1.Lldproute.Withdraw:output_type -> lldproute.v1.WithdrawResponse
+	7,  // 41: lldproute.v1.Lldproute.Replace:output_type -> lldproute.v1.ReplaceResponse
+	9,  // 42: lldproute.v1.Lldproute.Hold:output_type -> lldproute.v1.HoldResponse
+	11, // 43: lldproute.v1.Lldproute.SetDrain:output_type -> lldproute.v1.SetDrainResponse
+	13, // 44: lldproute.v1.Lldproute.Watch:output_type -> lldproute.v1.WatchResponse
+	16, // 45: lldproute.v1.Lldproute.GetStatus:output_type -> lldproute.v1.GetStatusResponse
+	20, // 46: lldproute.v1.Lldproute.ListNeighbors:output_type -> lldproute.v1.ListNeighborsResponse
+	25, // 47: lldproute.v1.Lldproute.ListRoutes:output_type -> lldproute.v1.ListRoutesResponse
+	28, // 48: lldproute.v1.Lldproute.ListAnnouncements:output_type -> lldproute.v1.ListAnnouncementsResponse
+	34, // 49: lldproute.v1.Lldproute.ListLocators:output_type -> lldproute.v1.ListLocatorsResponse
+	40, // 50: lldproute.v1.Lldproute.ListLinks:output_type -> lldproute.v1.ListLinksResponse
+	31, // 51: lldproute.v1.Lldproute.ListCounters:output_type -> lldproute.v1.ListCountersResponse
+	39, // [39:52] is the sub-list for method output_type
+	26, // [26:39] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_plugin_api_v1_lldproute_proto_init() }
@@ -2974,7 +3199,7 @@ func file_plugin_api_v1_lldproute_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugin_api_v1_lldproute_proto_rawDesc), len(file_plugin_api_v1_lldproute_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   40,
+			NumMessages:   43,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -34,6 +34,7 @@ const (
 	Lldproute_ListRoutes_FullMethodName        = "/lldproute.v1.Lldproute/ListRoutes"
 	Lldproute_ListAnnouncements_FullMethodName = "/lldproute.v1.Lldproute/ListAnnouncements"
 	Lldproute_ListLocators_FullMethodName      = "/lldproute.v1.Lldproute/ListLocators"
+	Lldproute_ListLinks_FullMethodName         = "/lldproute.v1.Lldproute/ListLinks"
 	Lldproute_ListCounters_FullMethodName      = "/lldproute.v1.Lldproute/ListCounters"
 )
 
@@ -62,6 +63,7 @@ type LldprouteClient interface {
 	ListRoutes(ctx context.Context, in *ListRoutesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListRoutesResponse], error)
 	ListAnnouncements(ctx context.Context, in *ListAnnouncementsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListAnnouncementsResponse], error)
 	ListLocators(ctx context.Context, in *ListLocatorsRequest, opts ...grpc.CallOption) (*ListLocatorsResponse, error)
+	ListLinks(ctx context.Context, in *ListLinksRequest, opts ...grpc.CallOption) (*ListLinksResponse, error)
 	ListCounters(ctx context.Context, in *ListCountersRequest, opts ...grpc.CallOption) (*ListCountersResponse, error)
 }
 
@@ -219,6 +221,16 @@ func (c *lldprouteClient) ListLocators(ctx context.Context, in *ListLocatorsRequ
 	return out, nil
 }
 
+func (c *lldprouteClient) ListLinks(ctx context.Context, in *ListLinksRequest, opts ...grpc.CallOption) (*ListLinksResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListLinksResponse)
+	err := c.cc.Invoke(ctx, Lldproute_ListLinks_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *lldprouteClient) ListCounters(ctx context.Context, in *ListCountersRequest, opts ...grpc.CallOption) (*ListCountersResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ListCountersResponse)
@@ -254,6 +266,7 @@ type LldprouteServer interface {
 	ListRoutes(*ListRoutesRequest, grpc.ServerStreamingServer[ListRoutesResponse]) error
 	ListAnnouncements(*ListAnnouncementsRequest, grpc.ServerStreamingServer[ListAnnouncementsResponse]) error
 	ListLocators(context.Context, *ListLocatorsRequest) (*ListLocatorsResponse, error)
+	ListLinks(context.Context, *ListLinksRequest) (*ListLinksResponse, error)
 	ListCounters(context.Context, *ListCountersRequest) (*ListCountersResponse, error)
 	mustEmbedUnimplementedLldprouteServer()
 }
@@ -297,6 +310,9 @@ func (UnimplementedLldprouteServer) ListAnnouncements(*ListAnnouncementsRequest,
 }
 func (UnimplementedLldprouteServer) ListLocators(context.Context, *ListLocatorsRequest) (*ListLocatorsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListLocators not implemented")
+}
+func (UnimplementedLldprouteServer) ListLinks(context.Context, *ListLinksRequest) (*ListLinksResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListLinks not implemented")
 }
 func (UnimplementedLldprouteServer) ListCounters(context.Context, *ListCountersRequest) (*ListCountersResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListCounters not implemented")
@@ -492,6 +508,24 @@ func _Lldproute_ListLocators_Handler(srv interface{}, ctx context.Context, dec f
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Lldproute_ListLinks_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListLinksRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(LldprouteServer).ListLinks(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Lldproute_ListLinks_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(LldprouteServer).ListLinks(ctx, req.(*ListLinksRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Lldproute_ListCounters_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ListCountersRequest)
 	if err := dec(in); err != nil {
@@ -544,6 +578,10 @@ var Lldproute_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "ListLocators",
 			Handler:    _Lldproute_ListLocators_Handler,
+		},
+		{
+			MethodName: "ListLinks",
+			Handler:    _Lldproute_ListLinks_Handler,
 		},
 		{
 			MethodName: "ListCounters",

@@ -33,6 +33,8 @@ type listing[M proto.Message] struct {
 	byPrefix bool
 	ports    func(M) []string
 	table    render.Table[M]
+	// remark marks the rows that only explain an absence. They are for people, and left out of JSON.
+	remark func(M) bool
 }
 
 func (l listing[M]) command(a *app) *cobra.Command {
@@ -62,6 +64,8 @@ func (l listing[M]) command(a *app) *cobra.Command {
 			switch {
 			case err != nil:
 				return err
+			case *asJSON && l.remark != nil:
+				return render.JSON(cmd.OutOrStdout(), slices.DeleteFunc(rows, l.remark))
 			case *asJSON:
 				return render.JSON(cmd.OutOrStdout(), rows)
 			case *detail:
@@ -79,5 +83,6 @@ func portOf[M interface{ GetPort() string }](row M) []string { return []string{r
 func (a *app) showCommand() *cobra.Command {
 	return group("show", "Show what the daemon knows",
 		neighborListing().command(a), routeListing().command(a), announcementListing().command(a), locatorListing().command(a),
+		linkListing().command(a),
 		counterListing().command(a), portListing().command(a), outputListing().command(a))
 }

@@ -34,3 +34,24 @@ func locatorListing() listing[*apiv1.Locator] {
 		},
 	}
 }
+
+func linkListing() listing[*apiv1.Link] {
+	return listing[*apiv1.Link]{
+		name: "links", short: "List the pairs of interface IDs", ports: portOf[*apiv1.Link],
+		fetch: func(ctx context.Context, c *apiv1.Client, _ *apiv1.Filter) ([]*apiv1.Link, error) {
+			response, err := c.ListLinks(ctx, &apiv1.ListLinksRequest{})
+			return append(response.GetLinks(), response.GetUnpaired()...), err
+		},
+		remark: func(l *apiv1.Link) bool { return l.GetRemoteId() == 0 },
+		table: render.Table[*apiv1.Link]{
+			Headings: []string{"PORT", "BUNDLE", "LOCAL ID", "REMOTE ID", "NEIGHBOR", "ITS PORT"},
+			Elastic:  []int{4, 5},
+			Cells: func(l *apiv1.Link) ([]string, string) {
+				return []string{
+					l.GetPort(), l.GetBundle(), number(l.GetLocalId()), when(l.GetRemoteId() != 0, number(l.GetRemoteId())),
+					cmp.Or(l.GetSystemName(), l.GetChassisId()), l.GetPortId(),
+				}, l.GetReason()
+			},
+		},
+	}
+}

@@ -119,6 +119,9 @@ func (p *port) smallExtensions() (tlvs []lldp.TLV) {
 	if p.Policy.Advertise.Any(config.SRv6) {
 		tlvs = append(tlvs, cfg.Subtypes.SRv6CapabilitiesTLV(cfg.SRv6))
 	}
+	if p.Policy.Advertise.Any(config.InterfaceID) {
+		tlvs = append(tlvs, cfg.Subtypes.InterfaceIDTLV(p.interfaceID()))
+	}
 	return tlvs
 }
 

@@ -7,7 +7,9 @@ import (
 
 	"lldproute/config"
 	"lldproute/plugin/internal/bgpls"
+	"lldproute/plugin/internal/ospf"
 	"lldproute/plugin/internal/routing"
+	"lldproute/plugin/internal/ted"
 	"lldproute/plugin/internal/topo"
 )
 
@@ -17,6 +19,10 @@ const graphDelay = 20 * time.Millisecond
 // exports are the outputs that take the topology.
 type exports struct {
 	bgpls service[string, *bgpls.Exporter]
+	ted   service[config.FRR, *ted.Feeder]
+	ospf  service[config.OSPF, *ospf.Flooder]
+	// area is what the other routers have flooded. Its Self is ospfd's router ID.
+	area topo.Graph
 	// due is whether a look at the graph is on its way.
 	due bool
 }
@@ -28,6 +34,24 @@ func (d *Daemon) syncExports() {
 	if e.bgpls.runner != before {
 		d.exportPrefixes(slices.Collect(d.rib.Keys()))
 	}
+	e.ted.ensure(d, cfg.TED, cfg.FRR, func() *ted.Feeder { return ted.New(cfg.FRR, d.log.Logger) })
+
+	var settings config.OSPF
+	if cfg.OSPF != nil {
+		settings = *cfg.OSPF
+	} else {
+		d.setArea(topo.Graph{})
+	}
+	e.ospf.ensure(d, cfg.OSPF != nil, settings, func() (flooder *ospf.Flooder) {
+		flooder = ospf.New(settings, d.log.Logger, func(area topo.Graph) {
+			d.post(func() {
+				if e.ospf.runner == flooder {
+					d.setArea(area)
+				}
+			})
+		})
+		return flooder
+	})
 	d.graphChanged()
 }
 
@@ -43,25 +67,46 @@ func bgplsKey(table *config.BGPLS) string {
 	return key
 }
 
+func (d *Daemon) setArea(area topo.Graph) {
+	if area.Self != d.exports.area.Self {
+		d.describeAll()
+	}
+	d.exports.area = area
+	d.graphChanged()
+}
+
 func (d *Daemon) graphChanged() {
 	e := &d.exports
-	if e.due || !e.bgpls.running {
+	if e.due || !e.bgpls.running && !e.ted.running && !e.ospf.running && !d.cfg.Learns().Any(config.InterfaceID) {
 		return
 	}
 	e.due = true
-	d.after(graphDelay, func() {
-		e.due = false
-		if e.bgpls.running {
-			e.bgpls.runner.SetGraph(d.graph())
-		}
-	})
+	d.after(graphDelay, d.exportGraph)
+}
+
+func (d *Daemon) exportGraph() {
+	e := &d.exports
+	e.due = false
+	d.checkCabling()
+	graph := d.graph()
+	if e.ted.running {
+		e.ted.runner.SetGraph(graph)
+	}
+	if e.ospf.running {
+		e.ospf.runner.SetGraph(graph)
+	}
+	if e.bgpls.running {
+		e.bgpls.runner.SetGraph(graph.With(e.area))
+	}
 }
 
 func (d *Daemon) exportPrefixes(keys []routing.Key) {
-	if !d.exports.bgpls.running || len(keys) == 0 {
+	if len(keys) > 0 {
+		d.graphChanged()
+	}
+	if !d.exports.bgpls.running {
 		return
 	}
-	d.graphChanged()
 	for _, key := range keys {
 		var prefixes []topo.Prefix
 		for path := range d.rib.PathsOf(key) {

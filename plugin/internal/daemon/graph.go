@@ -61,7 +61,8 @@ func (b *graphBuilder) addNeighbor(p *port, n *neighbor) {
 		node.SRv6 = n.SRv6
 	}
 	isHost := node.SRv6 != nil || n.Sender.Accepted() > 0
-	if !isHost || node.ID == b.Self {
+	partner, _ := p.partner()
+	if !isHost && partner != n || node.ID == b.Self {
 		return
 	}
 	b.addNode(node)
@@ -77,23 +78,27 @@ func (b *graphBuilder) addNeighbor(p *port, n *neighbor) {
 	if p.bundle() != "" {
 		key.index = p.routed.Index
 	}
-	if _, known := b.bundles[key]; !known {
-		b.bundles[key] = len(b.Links)
-		b.toHosts = append(b.toHosts, len(b.Links))
+	i, known := b.bundles[key]
+	if !known {
+		i, b.bundles[key] = len(b.Links), len(b.Links)
 		b.Links = append(b.Links, p.linkTo(n, b.Self))
+		if isHost {
+			b.toHosts = append(b.toHosts, i)
+		}
 	}
-}
-
-// bundle returns the name of the bond that the port is a member of, if any.
-func (p *port) bundle() string {
-	if master, _ := p.d.net.Link(p.link.Master); master.Aggregates() && master.Kind != "bridge" {
-		return master.Name
+	if partner != n {
+		return
 	}
-	return ""
+	link, pair := &b.Links[i], topo.Pair{Local: p.interfaceID(), Remote: n.InterfaceID}
+	if link.Paired = true; p.bundle() != "" {
+		link.Members = append(link.Members, pair)
+	} else {
+		link.IDs = pair
+	}
 }
 
 func (p *port) linkTo(n *neighbor, self topo.NodeID) topo.Link {
-	link := topo.Link{Local: self, Remote: n.Sender.Node, Name: cmp.Or(p.bundle(), p.Name), IDs: topo.Pair{Local: uint32(p.link.Index)}}
+	link := topo.Link{Local: self, Remote: n.Sender.Node, Name: cmp.Or(p.bundle(), p.Name), IDs: topo.Pair{Local: p.interfaceID()}}
 	if p.bundle() != "" {
 		link.IDs.Local = uint32(p.link.Master)
 	}

@@ -35,6 +35,8 @@ type port struct {
 	unsent    int // as last logged
 	neighbors map[lldp.MSAP]*neighbor
 	counters  portCounters
+	// cabling is what is wrong with its pair of interface IDs, if anything.
+	cabling string
 	// unsaved is whether the neighbours differ from the port's state file.
 	unsaved bool
 	// restoredHops are for the neighbour that is being restored.

@@ -11,8 +11,10 @@ import (
 	"lldproute/zebra"
 )
 
-// routerID is invalid on a node that has none.
-func (d *Daemon) routerID() netip.Addr { return cmp.Or(d.cfg.RouterID(), d.frrRouterID) }
+// routerID is invalid on a node that has none. ospfd's comes early since the area knows our LSAs by it.
+func (d *Daemon) routerID() netip.Addr {
+	return cmp.Or(d.cfg.LLDP.RouterID, d.exports.area.Self.RouterID, d.cfg.RouterID(), d.frrRouterID)
+}
 
 func (d *Daemon) setFRRRouterID(id netip.Addr) {
 	if d.routerIDAsked = true; id.IsValid() && !id.IsUnspecified() && id != d.frrRouterID {

@@ -56,6 +56,12 @@ func (d *Daemon) outputs() []*apiv1.Output {
 	if d.backend.running {
 		add(d.backend.runner.Status(), d.table.Backlog())
 	}
+	if e := d.exports.ted; e.running {
+		add(e.runner.Status(), 0)
+	}
+	if e := d.exports.ospf; e.running {
+		add(e.runner.Status(), 0)
+	}
 	if e := d.exports.bgpls; e.running {
 		for _, session := range e.runner.Sessions() {
 			add(session, e.runner.Backlog())

@@ -19,8 +19,9 @@ import (
 type Info struct {
 	lldp.System
 	// Locators are those of Locator TLVs, by prefix and topology.
-	Locators []ext.Locator
-	SRv6     *ext.SRv6Capabilities
+	Locators    []ext.Locator
+	InterfaceID uint32 // 0 if it sends none
+	SRv6        *ext.SRv6Capabilities
 	// Unrecognized are the TLVs that mean nothing here.
 	Unrecognized []lldp.TLV
 }
@@ -51,6 +52,10 @@ func (i *Info) read(t lldp.TLV, subtypes ext.Subtypes) lldp.Fault {
 	case isIANA && subtype == subtypes.SRv6Capabilities:
 		capabilities, fault := ext.ParseSRv6Capabilities(value)
 		i.SRv6 = cmp.Or(i.SRv6, capabilities)
+		return fault
+	case isIANA && subtype == subtypes.InterfaceID:
+		id, fault := ext.ParseInterfaceID(value)
+		i.InterfaceID = cmp.Or(i.InterfaceID, id)
 		return fault
 	default:
 		i.Unrecognized = append(i.Unrecognized, t)

@@ -43,6 +43,9 @@ func View(n *agent.Neighbor, subtypes ext.Subtypes) *apiv1.Neighbor {
 	if len(info.Locators) > 0 || info.SRv6 != nil {
 		sends |= config.SRv6
 	}
+	if view.InterfaceId = info.InterfaceID; info.InterfaceID != 0 {
+		sends |= config.InterfaceID
+	}
 	view.Sends = sends.Names()
 	for _, t := range info.Unrecognized {
 		unknown := &apiv1.UnknownTlv{Type: uint32(t.Type), Value: hex.EncodeToString(t.Value)}

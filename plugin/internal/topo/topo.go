@@ -85,3 +85,21 @@ type Graph struct {
 	// Locators are those that policy accepted.
 	Locators []Prefix
 }
+
+// With returns the graph with the links that other routers report, and a bare node for each end that it lacks.
+func (g Graph) With(others Graph) Graph {
+	g.Nodes, g.Links = slices.Clip(g.Nodes), slices.Clip(g.Links)
+	known := map[NodeID]bool{}
+	for _, node := range g.Nodes {
+		known[node.ID] = true
+	}
+	for _, link := range others.Links {
+		g.Links = append(g.Links, link)
+		for _, id := range [...]NodeID{link.Local, link.Remote} {
+			if !known[id] {
+				known[id], g.Nodes = true, append(g.Nodes, Node{ID: id})
+			}
+		}
+	}
+	return g
+}
