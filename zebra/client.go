@@ -31,6 +31,7 @@ type Client struct {
 	out       []byte
 	dialect   dialect
 	routeType uint8
+	id        ClientID // after ServeTE
 }
 
 type message struct {
@@ -162,17 +163,17 @@ func (c *Client) Hello(routeType RouteType) error {
 		return err
 	}
 	c.routeType = number
-	c.hello(number, true)
+	c.hello(ClientID{routeType: number}, true)
 	c.queue(0, c.dialect.errorCommand+routeNotifyRequest, []byte{1})
 	return nil
 }
 
 // Barrier asks for a BarrierPassed, followed by a VRFAdded for each VRF. It is
 // a HELLO of no route type, which zebra answers and otherwise ignores.
-func (c *Client) Barrier() { c.hello(0, c.routeType != 0) }
+func (c *Client) Barrier() { c.hello(ClientID{}, c.routeType != 0) }
 
-func (c *Client) hello(routeType uint8, notify bool) {
-	body := []byte{routeType, 0, 0, 0, 0, 0, 0} // instance 0, or BGP and IS-IS would not redistribute
+func (c *Client) hello(id ClientID, notify bool) {
+	body := id.append(nil) // instance 0, or BGP and IS-IS would not redistribute
 	if c.dialect.shift == 0 {
 		body = append(body, boolOctet(notify))
 	}

@@ -51,6 +51,8 @@ type dialect struct {
 	errorCommand     command
 	// opaqueHasSender is whether an opaque message names the client it is from.
 	opaqueHasSender bool
+	// prefixHasSID is whether a prefix in the TE database can carry an SRv6 SID.
+	prefixHasSID bool
 	// staleGroups is whether zebra reuses a next-hop group that the kernel has taken a member out of.
 	staleGroups bool
 }
@@ -59,8 +61,8 @@ var dialects = [...]dialect{
 	{releases: "8.4 to 9.0", capabilitiesSize: 10, vrfAdd: 33, errorCommand: 118, staleGroups: true},
 	{releases: "9.1", capabilitiesSize: 11, vrfAdd: 33, errorCommand: 117, opaqueHasSender: true},
 	{releases: "10.0 to 10.1", shift: 1, capabilitiesSize: 11, vrfAdd: 34, errorCommand: 118, opaqueHasSender: true},
-	{releases: "10.2 to 10.5", shift: 1, capabilitiesSize: 12, vrfAdd: 33, errorCommand: 120, opaqueHasSender: true},
-	{releases: "10.6 or later", shift: 1, capabilitiesSize: 9, vrfAdd: 33, errorCommand: 120, opaqueHasSender: true},
+	{releases: "10.2 to 10.5", shift: 1, capabilitiesSize: 12, vrfAdd: 33, errorCommand: 120, opaqueHasSender: true, prefixHasSID: true},
+	{releases: "10.6 or later", shift: 1, capabilitiesSize: 9, vrfAdd: 33, errorCommand: 120, opaqueHasSender: true, prefixHasSID: true},
 }
 
 // RouteType is the protocol that zebra shows as a route's owner, by the name

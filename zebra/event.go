@@ -79,6 +79,8 @@ func (d dialect) parse(m message) Event {
 		if len(b) >= 4 {
 			return InterfaceChanged{Index: int(binary.BigEndian.Uint32(b))}
 		}
+	case d.errorCommand + opaqueMessage:
+		return parseOpaque(b)
 	case d.vrfAdd:
 		return VRFAdded{VRF: m.vrf}
 	case capabilities + d.shift:

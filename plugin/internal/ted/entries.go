@@ -1,0 +1,158 @@
+package ted
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/sha256"
+	"encoding/binary"
+	"net/netip"
+	"slices"
+
+	"lldproute/plugin/internal/inert"
+	"lldproute/plugin/internal/topo"
+	"lldproute/zebra"
+)
+
+// kind orders the entries: each needs those of the kinds before it.
+type kind int
+
+const (
+	node kind = iota
+	link
+	locator
+)
+
+// key is what an update cannot change about an entry.
+type key struct {
+	kind   kind
+	node   netip.Addr
+	link   netip.Addr
+	prefix netip.Prefix
+}
+
+// entries is the content of a TE database.
+type entries map[key]zebra.TEObject
+
+// render returns the entries for a graph.
+func render(g topo.Graph) entries {
+	e, ids := entries{}, identify(g.Nodes)
+	for _, n := range g.Nodes {
+		id := ids[n.ID]
+		e[key{kind: node, node: id}] = zebra.TENode{ID: id, Name: inert.Text(n.Name), IsRouterID: id == n.ID.RouterID}
+	}
+	for _, l := range g.Links {
+		if !l.Paired {
+			continue
+		}
+		pairs := l.Members
+		if len(pairs) == 0 {
+			pairs = []topo.Pair{l.IDs}
+		}
+		for _, pair := range pairs {
+			near, far := end{ids[l.Local], pair.Local}, end{ids[l.Remote], pair.Remote}
+			e.addLink(near, far, inert.Text(l.Name))
+			e.addLink(far, near, "") // pathd joins the ends only when it has both directions
+		}
+	}
+	e.addLocators(g.Locators, ids)
+	return e
+}
+
+// identify gives each node the IPv4 address that pathd knows it by: its router
+// ID, or else one in the reserved 240.0.0.0/4 that follows from its hash.
+func identify(nodes []topo.Node) map[topo.NodeID]netip.Addr {
+	ids, taken := map[topo.NodeID]netip.Addr{}, map[netip.Addr]bool{}
+	var others []topo.NodeID
+	for _, n := range nodes {
+		if id := n.ID.RouterID; zebra.ValidNodeID(id) {
+			ids[n.ID], taken[id] = id, true
+		} else {
+			others = append(others, n.ID)
+		}
+	}
+	slices.SortFunc(others, func(a, b topo.NodeID) int {
+		return cmp.Or(bytes.Compare(a.Hash[:], b.Hash[:]), a.RouterID.Compare(b.RouterID))
+	})
+	for _, other := range others {
+		n := binary.BigEndian.Uint32(other.Hash[:])
+		for taken[standIn(n)] {
+			n++
+		}
+		ids[other], taken[standIn(n)] = standIn(n), true
+	}
+	return ids
+}
+
+func standIn(n uint32) netip.Addr {
+	return netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, 0xf0000000|n)))
+}
+
+// end is one end of a cable.
+type end struct {
+	node netip.Addr
+	id   uint32
+}
+
+func (e end) append(b []byte) []byte {
+	return binary.BigEndian.AppendUint32(append(b, e.node.AsSlice()...), e.id)
+}
+
+// linkAddress makes up an address in the discard prefix 100::/64 for one direction
+// of a cable. Without it pathd would key the link by its two IDs alone, so that
+// equal pairs to different neighbours collide and 7/7 is a loop.
+func linkAddress(near, far end) netip.Addr {
+	sum, addr := sha256.Sum256(far.append(near.append(nil))), [16]byte{0x01}
+	copy(addr[8:], sum[:])
+	return netip.AddrFrom16(addr)
+}
+
+func (e entries) addLink(near, far end, name string) {
+	k := key{kind: link, node: near.node, link: linkAddress(near, far)}
+	if _, known := e[k]; known && name == "" {
+		return
+	}
+	e[k] = zebra.TELink{
+		Local: near.node, Remote: far.node, Name: name,
+		LocalAddr: k.link, RemoteAddr: linkAddress(far, near), LocalID: near.id, RemoteID: far.id,
+	}
+}
+
+// addLocators gives each prefix to the node with the best metric, since pathd keeps only one.
+func (e entries) addLocators(locators []topo.Prefix, ids map[topo.NodeID]netip.Addr) {
+	seen := map[netip.Prefix]bool{}
+	for _, l := range slices.SortedStableFunc(slices.Values(locators), func(a, b topo.Prefix) int {
+		return cmp.Or(cmp.Compare(a.Metric, b.Metric), ids[a.Node].Compare(ids[b.Node]))
+	}) {
+		if seen[l.Prefix] {
+			continue
+		}
+		seen[l.Prefix] = true
+		prefix := zebra.TEPrefix{Node: ids[l.Node], Prefix: l.Prefix, Metric: l.Metric}
+		if len(l.SIDs) > 0 {
+			prefix.SID, prefix.Behavior = l.SIDs[0].SID, l.SIDs[0].Behavior
+		}
+		e[key{kind: locator, node: prefix.Node, prefix: l.Prefix}] = prefix
+	}
+}
+
+// missingFrom returns the entries that other has no version of, nodes last.
+func (e entries) missingFrom(other entries) []zebra.TEObject {
+	objects := e.ordered(func(k key) bool { return other[k] == nil })
+	slices.Reverse(objects)
+	return objects
+}
+
+// changedSince returns the entries that old lacks or has otherwise, nodes first.
+func (e entries) changedSince(old entries) []zebra.TEObject {
+	return e.ordered(func(k key) bool { return old[k] != e[k] })
+}
+
+func (e entries) ordered(keep func(key) bool) []zebra.TEObject {
+	var byKind [locator + 1][]zebra.TEObject
+	for k, object := range e {
+		if keep(k) {
+			byKind[k.kind] = append(byKind[k.kind], object)
+		}
+	}
+	return slices.Concat(byKind[:]...)
+}

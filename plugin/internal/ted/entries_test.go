@@ -1,0 +1,85 @@
+package ted
+
+import (
+	"net/netip"
+	"reflect"
+	"slices"
+	"testing"
+
+	"lldproute/plugin/internal/topo"
+	"lldproute/zebra"
+)
+
+func router(n byte) topo.NodeID { return topo.NodeID{RouterID: netip.AddrFrom4([4]byte{10, 0, 0, n})} }
+
+func cable(to topo.NodeID, local, remote uint32) topo.Link {
+	return topo.Link{Local: router(1), Remote: to, Name: "e0", IDs: topo.Pair{Local: local, Remote: remote}, Paired: true}
+}
+
+func graphOf(links ...topo.Link) topo.Graph {
+	return topo.Graph{Self: router(1)}.With(topo.Graph{Links: links})
+}
+
+func all[T zebra.TEObject](e entries) (objects []T) {
+	for _, object := range e {
+		if t, ok := object.(T); ok {
+			objects = append(objects, t)
+		}
+	}
+	return objects
+}
+
+func TestEveryCableHasTwoDirectionsWithKeysOfTheirOwn(t *testing.T) {
+	bundle, unpaired := cable(router(4), 20, 21), cable(router(5), 9, 9)
+	bundle.Members, unpaired.Paired = []topo.Pair{{Local: 1, Remote: 2}, {Local: 2, Remote: 1}}, false
+	links := all[zebra.TELink](render(graphOf(
+		cable(router(2), 7, 7), cable(router(3), 7, 7), cable(router(3), 7, 7).Reverse(), bundle, unpaired)))
+	byKey := map[[8]byte]zebra.TELink{}
+	for _, l := range links {
+		byKey[[8]byte(l.LocalAddr.AsSlice()[8:])] = l
+	}
+	if len(links) != 8 || len(byKey) != 8 {
+		t.Fatalf("%d keys for %v", len(byKey), links)
+	}
+	for _, l := range links {
+		back := byKey[[8]byte(l.RemoteAddr.AsSlice()[8:])]
+		if back.Local != l.Remote || back.LocalID != l.RemoteID || back.RemoteAddr != l.LocalAddr || l.LocalID > 7 || l.Name+back.Name != "e0" {
+			t.Errorf("%v is joined to %v", l, back)
+		}
+	}
+}
+
+func TestStandInsAreDistinctInAnyOrder(t *testing.T) {
+	want := map[topo.NodeID]netip.Addr{
+		{RouterID: netip.IPv4Unspecified()}:          netip.MustParseAddr("240.0.0.0"),
+		{RouterID: netip.MustParseAddr("241.2.3.4")}: netip.MustParseAddr("241.2.3.4"),
+		{Hash: [6]byte{1, 2, 3, 4, 0, 1}}:            netip.MustParseAddr("241.2.3.5"),
+		{Hash: [6]byte{1, 2, 3, 4, 0, 2}}:            netip.MustParseAddr("241.2.3.6"),
+	}
+	var nodes []topo.Node
+	for id := range want {
+		nodes = append(nodes, topo.Node{ID: id})
+	}
+	for range 2 {
+		if got := identify(nodes); !reflect.DeepEqual(got, want) {
+			t.Errorf("got %v", got)
+		}
+		slices.Reverse(nodes)
+	}
+}
+
+func TestSharedLocatorMovesByDeletion(t *testing.T) {
+	prefix := netip.MustParsePrefix("fc00:0:11::/48")
+	g := graphOf(cable(router(2), 1, 1), cable(router(3), 2, 2))
+	g.Locators = []topo.Prefix{{Node: router(2), Prefix: prefix, Metric: 9}, {Node: router(3), Prefix: prefix, Metric: 5}}
+	before := render(g)
+	g.Locators = g.Locators[:1]
+	after := render(g)
+	got := slices.Concat(before.missingFrom(after), after.changedSince(before))
+	if want := []zebra.TEObject{
+		zebra.TEPrefix{Node: router(3).RouterID, Prefix: prefix, Metric: 5},
+		zebra.TEPrefix{Node: router(2).RouterID, Prefix: prefix, Metric: 9},
+	}; !slices.Equal(got, want) {
+		t.Errorf("got %v", got)
+	}
+}
