@@ -42,6 +42,7 @@ type Config struct {
 	OSPF        *OSPF // nil if it is off
 	// TED is whether the topology goes into FRR's TE database.
 	TED     bool
+	BGP     BGP
 	BGPLS   *BGPLS // nil if it is off
 	Gateway Gateway
 }
@@ -69,7 +70,7 @@ func (c *Config) RouterID() netip.Addr {
 	if c.BGPLS != nil {
 		id = cmp.Or(id, c.BGPLS.RouterID)
 	}
-	return id
+	return cmp.Or(id, c.BGP.RouterID)
 }
 
 // Load reads and checks a file. The error has a line for each fault found.
@@ -141,6 +142,7 @@ func (c *Config) read(root *table) {
 	root.table("ted", func(t *table) {
 		c.TED = get(t, "enabled", c.Learns().Any(InterfaceID) || c.Learns().Any(SRv6) && c.Routes.Backend == BackendZebra, boolean)
 	})
+	root.table("bgp", c.BGP.read)
 	root.optional("bgp_ls", c.readBGPLS)
 }
 

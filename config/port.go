@@ -85,7 +85,8 @@ type Port struct {
 	Allow            PrefixList
 	MaxPrefixes      int
 	ReceiveOnly      bool
-	InterfaceID      uint32 // 0 for the ifindex
+	ExpectGroup      *uint32 // nil for any
+	InterfaceID      uint32  // 0 for the ifindex
 	Agent
 }
 
@@ -127,6 +128,7 @@ func (c *Config) readPort(t *table) {
 		Allow:       get(t, "allow", nil, prefixList),
 		MaxPrefixes: get(t, "max_prefixes", 1000, integer[int](1, 10_000_000)),
 		InterfaceID: get(t, "interface_id", 0, integer[uint32](1, math.MaxUint32)),
+		ExpectGroup: get(t, "expect_group", nil, groupID),
 		ReceiveOnly: get(t, "receive_only", false, boolean),
 		Agent:       c.LLDP.defaults,
 	}

@@ -87,6 +87,11 @@ func (l PrefixList) Permits(prefix netip.Prefix) bool {
 	})
 }
 
+// Covers reports whether an address lies in an entry's prefix, whatever lengths that asks for.
+func (l PrefixList) Covers(addr netip.Addr) bool {
+	return slices.ContainsFunc(l, func(r PrefixRange) bool { return r.Prefix.Contains(addr) })
+}
+
 var anyPrefix = PrefixList{{Prefix: netip.MustParsePrefix("0.0.0.0/0"), Max: 32}, {Prefix: netip.MustParsePrefix("::/0"), Max: 128}}
 
 func prefixList(value any) (PrefixList, error) {

@@ -2065,8 +2065,10 @@ type Counters struct {
 	FetchesInProgress uint32 `protobuf:"varint,16,opt,name=fetches_in_progress,json=fetchesInProgress,proto3" json:"fetches_in_progress,omitempty"`
 	BytesIn           uint64 `protobuf:"varint,17,opt,name=bytes_in,json=bytesIn,proto3" json:"bytes_in,omitempty"`
 	BytesOut          uint64 `protobuf:"varint,18,opt,name=bytes_out,json=bytesOut,proto3" json:"bytes_out,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// How often it came to hear another BGP group than it expects.
+	Miscablings   uint64 `protobuf:"varint,19,opt,name=miscablings,proto3" json:"miscablings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Counters) Reset() {
@@ -2221,6 +2223,13 @@ func (x *Counters) GetBytesIn() uint64 {
 func (x *Counters) GetBytesOut() uint64 {
 	if x != nil {
 		return x.BytesOut
+	}
+	return 0
+}
+
+func (x *Counters) GetMiscablings() uint64 {
+	if x != nil {
+		return x.Miscablings
 	}
 	return 0
 }
@@ -2823,6 +2832,238 @@ func (x *Link) GetReason() string {
 	return ""
 }
 
+type ListPeersRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListPeersRequest) Reset() {
+	*x = ListPeersRequest{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[41]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListPeersRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListPeersRequest) ProtoMessage() {}
+
+func (x *ListPeersRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[41]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListPeersRequest.ProtoReflect.Descriptor instead.
+func (*ListPeersRequest) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{41}
+}
+
+type ListPeersResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Peers         []*Peer                `protobuf:"bytes,1,rep,name=peers,proto3" json:"peers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListPeersResponse) Reset() {
+	*x = ListPeersResponse{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[42]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListPeersResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListPeersResponse) ProtoMessage() {}
+
+func (x *ListPeersResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[42]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListPeersResponse.ProtoReflect.Descriptor instead.
+func (*ListPeersResponse) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{42}
+}
+
+func (x *ListPeersResponse) GetPeers() []*Peer {
+	if x != nil {
+		return x.Peers
+	}
+	return nil
+}
+
+// A BGP speaker that was discovered.
+type Peer struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Address string                 `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
+	As      uint32                 `protobuf:"varint,2,opt,name=as,proto3" json:"as,omitempty"`
+	Ports   []string               `protobuf:"bytes,3,rep,name=ports,proto3" json:"ports,omitempty"`
+	// bgpd's state of the session in lower case, such as established; or pending or rejected.
+	State  string `protobuf:"bytes,4,opt,name=state,proto3" json:"state,omitempty"`
+	Reason string `protobuf:"bytes,5,opt,name=reason,proto3" json:"reason,omitempty"`
+	Vrf    string `protobuf:"bytes,6,opt,name=vrf,proto3" json:"vrf,omitempty"`
+	// Its name in bgpd: its address, or for a link-local one its interface.
+	Neighbor  string `protobuf:"bytes,7,opt,name=neighbor,proto3" json:"neighbor,omitempty"`
+	PeerGroup string `protobuf:"bytes,8,opt,name=peer_group,json=peerGroup,proto3" json:"peer_group,omitempty"`
+	// Its Session Group-ID.
+	Group         *uint32 `protobuf:"varint,9,opt,name=group,proto3,oneof" json:"group,omitempty"`
+	RouterId      string  `protobuf:"bytes,10,opt,name=router_id,json=routerId,proto3" json:"router_id,omitempty"`
+	SecondAs      uint32  `protobuf:"varint,11,opt,name=second_as,json=secondAs,proto3" json:"second_as,omitempty"`
+	StateVersion  uint32  `protobuf:"varint,12,opt,name=state_version,json=stateVersion,proto3" json:"state_version,omitempty"`
+	Md5           bool    `protobuf:"varint,13,opt,name=md5,proto3" json:"md5,omitempty"`
+	Gtsm          bool    `protobuf:"varint,14,opt,name=gtsm,proto3" json:"gtsm,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Peer) Reset() {
+	*x = Peer{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[43]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Peer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Peer) ProtoMessage() {}
+
+func (x *Peer) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[43]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Peer.ProtoReflect.Descriptor instead.
+func (*Peer) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{43}
+}
+
+func (x *Peer) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *Peer) GetAs() uint32 {
+	if x != nil {
+		return x.As
+	}
+	return 0
+}
+
+func (x *Peer) GetPorts() []string {
+	if x != nil {
+		return x.Ports
+	}
+	return nil
+}
+
+func (x *Peer) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *Peer) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *Peer) GetVrf() string {
+	if x != nil {
+		return x.Vrf
+	}
+	return ""
+}
+
+func (x *Peer) GetNeighbor() string {
+	if x != nil {
+		return x.Neighbor
+	}
+	return ""
+}
+
+func (x *Peer) GetPeerGroup() string {
+	if x != nil {
+		return x.PeerGroup
+	}
+	return ""
+}
+
+func (x *Peer) GetGroup() uint32 {
+	if x != nil && x.Group != nil {
+		return *x.Group
+	}
+	return 0
+}
+
+func (x *Peer) GetRouterId() string {
+	if x != nil {
+		return x.RouterId
+	}
+	return ""
+}
+
+func (x *Peer) GetSecondAs() uint32 {
+	if x != nil {
+		return x.SecondAs
+	}
+	return 0
+}
+
+func (x *Peer) GetStateVersion() uint32 {
+	if x != nil {
+		return x.StateVersion
+	}
+	return 0
+}
+
+func (x *Peer) GetMd5() bool {
+	if x != nil {
+		return x.Md5
+	}
+	return false
+}
+
+func (x *Peer) GetGtsm() bool {
+	if x != nil {
+		return x.Gtsm
+	}
+	return false
+}
+
 var File_plugin_api_v1_lldproute_proto protoreflect.FileDescriptor
 
 const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
@@ -2970,7 +3211,7 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\x06reason\x18\t \x01(\tR\x06reason\"\x15\n" +
 	"\x13ListCountersRequest\"J\n" +
 	"\x14ListCountersResponse\x122\n" +
-	"\bcounters\x18\x01 \x03(\v2\x16.lldproute.v1.CountersR\bcounters\"\xe0\x06\n" +
+	"\bcounters\x18\x01 \x03(\v2\x16.lldproute.v1.CountersR\bcounters\"\x82\a\n" +
 	"\bCounters\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\tR\x04port\x12\x1b\n" +
 	"\tframes_in\x18\x02 \x01(\x04R\bframesIn\x12\x1d\n" +
@@ -2993,7 +3234,8 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\rfailed_checks\x18\x0f \x01(\x04R\ffailedChecks\x12.\n" +
 	"\x13fetches_in_progress\x18\x10 \x01(\rR\x11fetchesInProgress\x12\x19\n" +
 	"\bbytes_in\x18\x11 \x01(\x04R\abytesIn\x12\x1b\n" +
-	"\tbytes_out\x18\x12 \x01(\x04R\bbytesOut\x1aB\n" +
+	"\tbytes_out\x18\x12 \x01(\x04R\bbytesOut\x12 \n" +
+	"\vmiscablings\x18\x13 \x01(\x04R\vmiscablings\x1aB\n" +
 	"\x14FramesDiscardedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\x1a@\n" +
@@ -3046,11 +3288,32 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\aport_id\x18\x06 \x01(\tR\x06portId\x12\x1f\n" +
 	"\vsystem_name\x18\a \x01(\tR\n" +
 	"systemName\x12\x16\n" +
-	"\x06reason\x18\b \x01(\tR\x06reason*D\n" +
+	"\x06reason\x18\b \x01(\tR\x06reason\"\x12\n" +
+	"\x10ListPeersRequest\"=\n" +
+	"\x11ListPeersResponse\x12(\n" +
+	"\x05peers\x18\x01 \x03(\v2\x12.lldproute.v1.PeerR\x05peers\"\xeb\x02\n" +
+	"\x04Peer\x12\x18\n" +
+	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x0e\n" +
+	"\x02as\x18\x02 \x01(\rR\x02as\x12\x14\n" +
+	"\x05ports\x18\x03 \x03(\tR\x05ports\x12\x14\n" +
+	"\x05state\x18\x04 \x01(\tR\x05state\x12\x16\n" +
+	"\x06reason\x18\x05 \x01(\tR\x06reason\x12\x10\n" +
+	"\x03vrf\x18\x06 \x01(\tR\x03vrf\x12\x1a\n" +
+	"\bneighbor\x18\a \x01(\tR\bneighbor\x12\x1d\n" +
+	"\n" +
+	"peer_group\x18\b \x01(\tR\tpeerGroup\x12\x19\n" +
+	"\x05group\x18\t \x01(\rH\x00R\x05group\x88\x01\x01\x12\x1b\n" +
+	"\trouter_id\x18\n" +
+	" \x01(\tR\brouterId\x12\x1b\n" +
+	"\tsecond_as\x18\v \x01(\rR\bsecondAs\x12#\n" +
+	"\rstate_version\x18\f \x01(\rR\fstateVersion\x12\x10\n" +
+	"\x03md5\x18\r \x01(\bR\x03md5\x12\x12\n" +
+	"\x04gtsm\x18\x0e \x01(\bR\x04gtsmB\b\n" +
+	"\x06_group*D\n" +
 	"\x05Drain\x12\x15\n" +
 	"\x11DRAIN_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fDRAIN_METRIC\x10\x01\x12\x12\n" +
-	"\x0eDRAIN_WITHDRAW\x10\x022\x98\b\n" +
+	"\x0eDRAIN_WITHDRAW\x10\x022\xe6\b\n" +
 	"\tLldproute\x12I\n" +
 	"\bAnnounce\x12\x1d.lldproute.v1.AnnounceRequest\x1a\x1e.lldproute.v1.AnnounceResponse\x12I\n" +
 	"\bWithdraw\x12\x1d.lldproute.v1.WithdrawRequest\x1a\x1e.lldproute.v1.WithdrawResponse\x12F\n" +
@@ -3064,7 +3327,8 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"ListRoutes\x12\x1f.lldproute.v1.ListRoutesRequest\x1a .lldproute.v1.ListRoutesResponse0\x01\x12f\n" +
 	"\x11ListAnnouncements\x12&.lldproute.v1.ListAnnouncementsRequest\x1a'.lldproute.v1.ListAnnouncementsResponse0\x01\x12U\n" +
 	"\fListLocators\x12!.lldproute.v1.ListLocatorsRequest\x1a\".lldproute.v1.ListLocatorsResponse\x12L\n" +
-	"\tListLinks\x12\x1e.lldproute.v1.ListLinksRequest\x1a\x1f.lldproute.v1.ListLinksResponse\x12U\n" +
+	"\tListLinks\x12\x1e.lldproute.v1.ListLinksRequest\x1a\x1f.lldproute.v1.ListLinksResponse\x12L\n" +
+	"\tListPeers\x12\x1e.lldproute.v1.ListPeersRequest\x1a\x1f.lldproute.v1.ListPeersResponse\x12U\n" +
 	"\fListCounters\x12!.lldproute.v1.ListCountersRequest\x1a\".lldproute.v1.ListCountersResponseB\x1fZ\x1dlldproute/plugin/api/v1;apiv1b\x06proto3"
 
 var (
@@ -3080,7 +3344,7 @@ func file_plugin_api_v1_lldproute_proto_rawDescGZIP() []byte {
 }
 
 var file_plugin_api_v1_lldproute_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_plugin_api_v1_lldproute_proto_msgTypes = make([]protoimpl.MessageInfo, 43)
+var file_plugin_api_v1_lldproute_proto_msgTypes = make([]protoimpl.MessageInfo, 46)
 var file_plugin_api_v1_lldproute_proto_goTypes = []any{
 	(Drain)(0),                        // 0: lldproute.v1.Drain
 	(*Prefix)(nil),                    // 1: lldproute.v1.Prefix
@@ -3124,8 +3388,11 @@ var file_plugin_api_v1_lldproute_proto_goTypes = []any{
 	(*ListLinksRequest)(nil),          // 39: lldproute.v1.ListLinksRequest
 	(*ListLinksResponse)(nil),         // 40: lldproute.v1.ListLinksResponse
 	(*Link)(nil),                      // 41: lldproute.v1.Link
-	nil,                               // 42: lldproute.v1.Counters.FramesDiscardedEntry
-	nil,                               // 43: lldproute.v1.Counters.TlvsDiscardedEntry
+	(*ListPeersRequest)(nil),          // 42: lldproute.v1.ListPeersRequest
+	(*ListPeersResponse)(nil),         // 43: lldproute.v1.ListPeersResponse
+	(*Peer)(nil),                      // 44: lldproute.v1.Peer
+	nil,                               // 45: lldproute.v1.Counters.FramesDiscardedEntry
+	nil,                               // 46: lldproute.v1.Counters.TlvsDiscardedEntry
 }
 var file_plugin_api_v1_lldproute_proto_depIdxs = []int32{
 	1,  // 0: lldproute.v1.AnnounceRequest.prefixes:type_name -> lldproute.v1.Prefix
@@ -3146,45 +3413,48 @@ var file_plugin_api_v1_lldproute_proto_depIdxs = []int32{
 	23, // 15: lldproute.v1.ListAnnouncementsRequest.filter:type_name -> lldproute.v1.Filter
 	29, // 16: lldproute.v1.ListAnnouncementsResponse.announcements:type_name -> lldproute.v1.Announcement
 	32, // 17: lldproute.v1.ListCountersResponse.counters:type_name -> lldproute.v1.Counters
-	42, // 18: lldproute.v1.Counters.frames_discarded:type_name -> lldproute.v1.Counters.FramesDiscardedEntry
-	43, // 19: lldproute.v1.Counters.tlvs_discarded:type_name -> lldproute.v1.Counters.TlvsDiscardedEntry
+	45, // 18: lldproute.v1.Counters.frames_discarded:type_name -> lldproute.v1.Counters.FramesDiscardedEntry
+	46, // 19: lldproute.v1.Counters.tlvs_discarded:type_name -> lldproute.v1.Counters.TlvsDiscardedEntry
 	35, // 20: lldproute.v1.ListLocatorsResponse.locators:type_name -> lldproute.v1.Locator
 	36, // 21: lldproute.v1.Locator.sids:type_name -> lldproute.v1.Sid
 	38, // 22: lldproute.v1.Locator.msds:type_name -> lldproute.v1.Msd
 	37, // 23: lldproute.v1.Sid.structure:type_name -> lldproute.v1.SidStructure
 	41, // 24: lldproute.v1.ListLinksResponse.links:type_name -> lldproute.v1.Link
 	41, // 25: lldproute.v1.ListLinksResponse.unpaired:type_name -> lldproute.v1.Link
-	2,  // 26: lldproute.v1.Lldproute.Announce:input_type -> lldproute.v1.AnnounceRequest
-	4,  // 27: lldproute.v1.Lldproute.Withdraw:input_type -> lldproute.v1.WithdrawRequest
-	6,  // 28: lldproute.v1.Lldproute.Replace:input_type -> lldproute.v1.ReplaceRequest
-	8,  // 29: lldproute.v1.Lldproute.Hold:input_type -> lldproute.v1.HoldRequest
-	10, // 30: lldproute.v1.Lldproute.SetDrain:input_type -> lldproute.v1.SetDrainRequest
-	12, // 31: lldproute.v1.Lldproute.Watch:input_type -> lldproute.v1.WatchRequest
-	15, // 32: lldproute.v1.Lldproute.GetStatus:input_type -> lldproute.v1.GetStatusRequest
-	19, // 33: lldproute.v1.Lldproute.ListNeighbors:input_type -> lldproute.v1.ListNeighborsRequest
-	24, // 34: lldproute.v1.Lldproute.ListRoutes:input_type -> lldproute.v1.ListRoutesRequest
-	27, // 35: lldproute.v1.Lldproute.ListAnnouncements:input_type -> lldproute.v1.ListAnnouncementsRequest
-	33, // 36: lldproute.v1.Lldproute.ListLocators:input_type -> lldproute.v1.ListLocatorsRequest
-	39, // 37: lldproute.v1.Lldproute.ListLinks:input_type -> lldproute.v1.ListLinksRequest
-	30, // 38: lldproute.v1.Lldproute.ListCounters:input_type -> lldproute.v1.ListCountersRequest
-	3,  // 39: lldproute.v1.Lldproute.Announce:output_type -> lldproute.v1.AnnounceResponse
-	5,  // 40: lldproute.v1.Lldproute.Withdraw:output_type -> lldproute.v1.WithdrawResponse
-	7,  // 41: lldproute.v1.Lldproute.Replace:output_type -> lldproute.v1.ReplaceResponse
-	9,  // 42: lldproute.v1.Lldproute.Hold:output_type -> lldproute.v1.HoldResponse
-	11, // 43: lldproute.v1.Lldproute.SetDrain:output_type -> lldproute.v1.SetDrainResponse
-	13, // 44: lldproute.v1.Lldproute.Watch:output_type -> lldproute.v1.WatchResponse
-	16, // 45: lldproute.v1.Lldproute.GetStatus:output_type -> lldproute.v1.GetStatusResponse
-	20, // 46: lldproute.v1.Lldproute.ListNeighbors:output_type -> lldproute.v1.ListNeighborsResponse
-	25, // 47: lldproute.v1.Lldproute.ListRoutes:output_type -> lldproute.v1.ListRoutesResponse
-	28, // 48: lldproute.v1.Lldproute.ListAnnouncements:output_type -> lldproute.v1.ListAnnouncementsResponse
-	34, // 49: lldproute.v1.Lldproute.ListLocators:output_type -> lldproute.v1.ListLocatorsResponse
-	40, // 50: lldproute.v1.Lldproute.ListLinks:output_type -> lldproute.v1.ListLinksResponse
-	31, // 51: lldproute.v1.Lldproute.ListCounters:output_type -> lldproute.v1.ListCountersResponse
-	39, // [39:52] is the sub-list for method output_type
-	26, // [26:39] is the sub-list for method input_type
-	26, // [26:26] is the sub-list for extension type_name
-	26, // [26:26] is the sub-list for extension extendee
-	0,  // [0:26] is the sub-list for field type_name
+	44, // 26: lldproute.v1.ListPeersResponse.peers:type_name -> lldproute.v1.Peer
+	2,  // 27: lldproute.v1.Lldproute.Announce:input_type -> lldproute.v1.AnnounceRequest
+	4,  // 28: lldproute.v1.Lldproute.Withdraw:input_type -> lldproute.v1.WithdrawRequest
+	6,  // 29: lldproute.v1.Lldproute.Replace:input_type -> lldproute.v1.ReplaceRequest
+	8,  // 30: lldproute.v1.Lldproute.Hold:input_type -> lldproute.v1.HoldRequest
+	10, // 31: lldproute.v1.Lldproute.SetDrain:input_type -> lldproute.v1.SetDrainRequest
+	12, // 32: lldproute.v1.Lldproute.Watch:input_type -> lldproute.v1.WatchRequest
+	15, // 33: lldproute.v1.Lldproute.GetStatus:input_type -> lldproute.v1.GetStatusRequest
+	19, // 34: lldproute.v1.Lldproute.ListNeighbors:input_type -> lldproute.v1.ListNeighborsRequest
+	24, // 35: lldproute.v1.Lldproute.ListRoutes:input_type -> lldproute.v1.ListRoutesRequest
+	27, // 36: lldproute.v1.Lldproute.ListAnnouncements:input_type -> lldproute.v1.ListAnnouncementsRequest
+	33, // 37: lldproute.v1.Lldproute.ListLocators:input_type -> lldproute.v1.ListLocatorsRequest
+	39, // 38: lldproute.v1.Lldproute.ListLinks:input_type -> lldproute.v1.ListLinksRequest
+	42, // 39: lldproute.v1.Lldproute.ListPeers:input_type -> lldproute.v1.ListPeersRequest
+	30, // 40: lldproute.v1.Lldproute.ListCounters:input_type -> lldproute.v1.ListCountersRequest
+	3,  // 41: lldproute.v1.Lldproute.Announce:output_type -> lldproute.v1.AnnounceResponse
+	5,  // 42: lldproute.v1.Lldproute.Withdraw:output_type -> lldproute.v1.WithdrawResponse
+	7,  // 43: lldproute.v1.Lldproute.Replace:output_type -> lldproute.v1.ReplaceResponse
+	9,  // 44: lldproute.v1.Lldproute.Hold:output_type -> lldproute.v1.HoldResponse
+	11, // 45: lldproute.v1.Lldproute.SetDrain:output_type -> lldproute.v1.SetDrainResponse
+	13, // 46: lldproute.v1.Lldproute.Watch:output_type -> lldproute.v1.WatchResponse
+	16, // 47: lldproute.v1.Lldproute.GetStatus:output_type -> lldproute.v1.GetStatusResponse
+	20, // 48: lldproute.v1.Lldproute.ListNeighbors:output_type -> lldproute.v1.ListNeighborsResponse
+	25, // 49: lldproute.v1.Lldproute.ListRoutes:output_type -> lldproute.v1.ListRoutesResponse
+	28, // 50: lldproute.v1.Lldproute.ListAnnouncements:output_type -> lldproute.v1.ListAnnouncementsResponse
+	34, // 51: lldproute.v1.Lldproute.ListLocators:output_type -> lldproute.v1.ListLocatorsResponse
+	40, // 52: lldproute.v1.Lldproute.ListLinks:output_type -> lldproute.v1.ListLinksResponse
+	43, // 53: lldproute.v1.Lldproute.ListPeers:output_type -> lldproute.v1.ListPeersResponse
+	31, // 54: lldproute.v1.Lldproute.ListCounters:output_type -> lldproute.v1.ListCountersResponse
+	41, // [41:55] is the sub-list for method output_type
+	27, // [27:41] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	27, // [27:27] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_plugin_api_v1_lldproute_proto_init() }
@@ -3193,13 +3463,14 @@ func file_plugin_api_v1_lldproute_proto_init() {
 		return
 	}
 	file_plugin_api_v1_lldproute_proto_msgTypes[20].OneofWrappers = []any{}
+	file_plugin_api_v1_lldproute_proto_msgTypes[43].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugin_api_v1_lldproute_proto_rawDesc), len(file_plugin_api_v1_lldproute_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   43,
+			NumMessages:   46,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -35,6 +35,7 @@ const (
 	Lldproute_ListAnnouncements_FullMethodName = "/lldproute.v1.Lldproute/ListAnnouncements"
 	Lldproute_ListLocators_FullMethodName      = "/lldproute.v1.Lldproute/ListLocators"
 	Lldproute_ListLinks_FullMethodName         = "/lldproute.v1.Lldproute/ListLinks"
+	Lldproute_ListPeers_FullMethodName         = "/lldproute.v1.Lldproute/ListPeers"
 	Lldproute_ListCounters_FullMethodName      = "/lldproute.v1.Lldproute/ListCounters"
 )
 
@@ -64,6 +65,7 @@ type LldprouteClient interface {
 	ListAnnouncements(ctx context.Context, in *ListAnnouncementsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListAnnouncementsResponse], error)
 	ListLocators(ctx context.Context, in *ListLocatorsRequest, opts ...grpc.CallOption) (*ListLocatorsResponse, error)
 	ListLinks(ctx context.Context, in *ListLinksRequest, opts ...grpc.CallOption) (*ListLinksResponse, error)
+	ListPeers(ctx context.Context, in *ListPeersRequest, opts ...grpc.CallOption) (*ListPeersResponse, error)
 	ListCounters(ctx context.Context, in *ListCountersRequest, opts ...grpc.CallOption) (*ListCountersResponse, error)
 }
 
@@ -231,6 +233,16 @@ func (c *lldprouteClient) ListLinks(ctx context.Context, in *ListLinksRequest, o
 	return out, nil
 }
 
+func (c *lldprouteClient) ListPeers(ctx context.Context, in *ListPeersRequest, opts ...grpc.CallOption) (*ListPeersResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListPeersResponse)
+	err := c.cc.Invoke(ctx, Lldproute_ListPeers_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *lldprouteClient) ListCounters(ctx context.Context, in *ListCountersRequest, opts ...grpc.CallOption) (*ListCountersResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ListCountersResponse)
@@ -267,6 +279,7 @@ type LldprouteServer interface {
 	ListAnnouncements(*ListAnnouncementsRequest, grpc.ServerStreamingServer[ListAnnouncementsResponse]) error
 	ListLocators(context.Context, *ListLocatorsRequest) (*ListLocatorsResponse, error)
 	ListLinks(context.Context, *ListLinksRequest) (*ListLinksResponse, error)
+	ListPeers(context.Context, *ListPeersRequest) (*ListPeersResponse, error)
 	ListCounters(context.Context, *ListCountersRequest) (*ListCountersResponse, error)
 	mustEmbedUnimplementedLldprouteServer()
 }
@@ -313,6 +326,9 @@ func (UnimplementedLldprouteServer) ListLocators(context.Context, *ListLocatorsR
 }
 func (UnimplementedLldprouteServer) ListLinks(context.Context, *ListLinksRequest) (*ListLinksResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListLinks not implemented")
+}
+func (UnimplementedLldprouteServer) ListPeers(context.Context, *ListPeersRequest) (*ListPeersResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListPeers not implemented")
 }
 func (UnimplementedLldprouteServer) ListCounters(context.Context, *ListCountersRequest) (*ListCountersResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListCounters not implemented")
@@ -526,6 +542,24 @@ func _Lldproute_ListLinks_Handler(srv interface{}, ctx context.Context, dec func
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Lldproute_ListPeers_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListPeersRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(LldprouteServer).ListPeers(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Lldproute_ListPeers_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(LldprouteServer).ListPeers(ctx, req.(*ListPeersRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Lldproute_ListCounters_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ListCountersRequest)
 	if err := dec(in); err != nil {
@@ -582,6 +616,10 @@ var Lldproute_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "ListLinks",
 			Handler:    _Lldproute_ListLinks_Handler,
+		},
+		{
+			MethodName: "ListPeers",
+			Handler:    _Lldproute_ListPeers_Handler,
 		},
 		{
 			MethodName: "ListCounters",

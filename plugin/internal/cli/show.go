@@ -83,6 +83,6 @@ func portOf[M interface{ GetPort() string }](row M) []string { return []string{r
 func (a *app) showCommand() *cobra.Command {
 	return group("show", "Show what the daemon knows",
 		neighborListing().command(a), routeListing().command(a), announcementListing().command(a), locatorListing().command(a),
-		linkListing().command(a),
+		linkListing().command(a), peerListing().command(a),
 		counterListing().command(a), portListing().command(a), outputListing().command(a))
 }

@@ -102,7 +102,7 @@ func counterListing() listing[*apiv1.Counters] {
 				return []string{
 					c.GetPort(), number(c.GetFramesIn()), number(c.GetFramesOut()), number(frames), number(tlvs),
 					number(c.GetAgeouts()), number(c.GetFetchesInProgress()),
-				}, join(", ", frameReasons, tlvReasons)
+				}, join(", ", frameReasons, tlvReasons, when(c.GetMiscablings() > 0, "miscablings="+number(c.GetMiscablings())))
 			},
 		},
 	}

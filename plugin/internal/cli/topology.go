@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"strings"
 
 	apiv1 "lldproute/plugin/api/v1"
 	"lldproute/plugin/internal/render"
@@ -51,6 +52,26 @@ func linkListing() listing[*apiv1.Link] {
 					l.GetPort(), l.GetBundle(), number(l.GetLocalId()), when(l.GetRemoteId() != 0, number(l.GetRemoteId())),
 					cmp.Or(l.GetSystemName(), l.GetChassisId()), l.GetPortId(),
 				}, l.GetReason()
+			},
+		},
+	}
+}
+
+func peerListing() listing[*apiv1.Peer] {
+	return listing[*apiv1.Peer]{
+		name: "peers", short: "List the BGP speakers that were discovered", ports: (*apiv1.Peer).GetPorts,
+		fetch: func(ctx context.Context, c *apiv1.Client, _ *apiv1.Filter) ([]*apiv1.Peer, error) {
+			response, err := c.ListPeers(ctx, &apiv1.ListPeersRequest{})
+			return response.GetPeers(), err
+		},
+		table: render.Table[*apiv1.Peer]{
+			Headings: []string{"ADDRESS", "AS", "PORTS", "PEER-GROUP", "STATE"},
+			Elastic:  []int{2, 3},
+			Cells: func(p *apiv1.Peer) ([]string, string) {
+				return []string{
+					cmp.Or(p.GetAddress(), p.GetNeighbor()), when(p.GetAs() != 0, number(p.GetAs())),
+					strings.Join(p.GetPorts(), ","), p.GetPeerGroup(), p.GetState(),
+				}, join("; ", when(p.GetVrf() != "default", "in VRF "+p.GetVrf()), p.GetReason())
 			},
 		},
 	}

@@ -122,6 +122,9 @@ func (p *port) smallExtensions() (tlvs []lldp.TLV) {
 	if p.Policy.Advertise.Any(config.InterfaceID) {
 		tlvs = append(tlvs, cfg.Subtypes.InterfaceIDTLV(p.interfaceID()))
 	}
+	if p.Policy.Advertise.Any(config.BGPPeers) {
+		tlvs = append(tlvs, p.bgpTLVs...)
+	}
 	return tlvs
 }
 

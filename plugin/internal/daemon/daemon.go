@@ -67,6 +67,7 @@ type Daemon struct {
 	frrRouterID   netip.Addr
 	routerIDAsked bool
 	routerIDWatch service[config.FRR, runnerFunc]
+	bgp           discovery
 	exports       exports
 }
 

@@ -77,7 +77,7 @@ func (d *Daemon) setArea(area topo.Graph) {
 
 func (d *Daemon) graphChanged() {
 	e := &d.exports
-	if e.due || !e.bgpls.running && !e.ted.running && !e.ospf.running && !d.cfg.Learns().Any(config.InterfaceID) {
+	if e.due || !e.bgpls.running && !e.ted.running && !e.ospf.running && !d.bgp.manager.running && !d.cfg.Learns().Any(config.InterfaceID) {
 		return
 	}
 	e.due = true
@@ -88,6 +88,10 @@ func (d *Daemon) exportGraph() {
 	e := &d.exports
 	e.due = false
 	d.checkCabling()
+	if d.bgp.manager.running {
+		d.advertiseBGP()
+		d.bgp.manager.runner.Set(d.candidates())
+	}
 	graph := d.graph()
 	if e.ted.running {
 		e.ted.runner.SetGraph(graph)

@@ -37,6 +37,9 @@ type port struct {
 	counters  portCounters
 	// cabling is what is wrong with its pair of interface IDs, if anything.
 	cabling string
+	// miscabling is how its BGP speaker differs from the expected one, if it does.
+	miscabling string
+	bgpTLVs    []lldp.TLV
 	// unsaved is whether the neighbours differ from the port's state file.
 	unsaved bool
 	// restoredHops are for the neighbour that is being restored.
@@ -50,6 +53,7 @@ type port struct {
 // portCounters are those that the agent does not keep.
 type portCounters struct {
 	bytesIn, bytesOut uint64
+	miscablings       uint64
 	sendErrors        uint64
 	unrecognized      uint64
 	framesWithBadTLVs uint64

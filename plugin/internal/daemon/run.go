@@ -87,6 +87,9 @@ func (d *Daemon) begin(cfg *config.Config, socket *apiSocket) (err error) {
 	if err := errors.Join(d.restoreAnnouncements(), d.recallVerdicts()); err != nil {
 		return err
 	}
+	if d.bgp.version, err = store.Load[stateVersion](d.store, versionFile); err != nil {
+		return err
+	}
 	d.readHostname()
 	d.tasks.Go(func() {
 		if err := netstate.WatchHostname(d.ctx, func() { d.post(d.readHostname) }); err != nil {
@@ -208,6 +211,7 @@ func (d *Daemon) configure(cfg *config.Config) {
 // syncOutputs starts, replaces and stops the outputs as the configuration says.
 func (d *Daemon) syncOutputs() {
 	d.syncBackend()
+	d.syncDiscovery()
 	d.syncExports()
 }
 

@@ -56,6 +56,9 @@ func (d *Daemon) outputs() []*apiv1.Output {
 	if d.backend.running {
 		add(d.backend.runner.Status(), d.table.Backlog())
 	}
+	if m := d.bgp.manager; m.running {
+		add(m.runner.Status(), 0)
+	}
 	if e := d.exports.ted; e.running {
 		add(e.runner.Status(), 0)
 	}
@@ -120,7 +123,8 @@ func (p *port) countersView() *apiv1.Counters {
 		Port: inert.UTF8(p.Name), FramesIn: c.FramesIn, FramesOut: c.FramesOut, Ageouts: c.Ageouts,
 		FramesDiscarded: byReason(c.Discards), TlvsDiscarded: byReason(p.counters.tlvFaults),
 		TlvsUnrecognized: p.counters.unrecognized, FramesInErrors: p.counters.framesWithBadTLVs,
-		SendErrors: p.counters.sendErrors, BytesIn: p.counters.bytesIn, BytesOut: p.counters.bytesOut,
+		Miscablings: p.counters.miscablings,
+		SendErrors:  p.counters.sendErrors, BytesIn: p.counters.bytesIn, BytesOut: p.counters.bytesOut,
 		RequestsIn: c.RequestsIn, RequestsOut: c.RequestsOut, ExtensionsIn: c.ExtensionsIn, ExtensionsOut: c.ExtensionsOut,
 		FetchTimeouts: c.FetchTimeouts, FailedChecks: c.Discards[agent.FaultCheck],
 	}

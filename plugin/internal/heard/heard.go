@@ -20,6 +20,7 @@ type Info struct {
 	lldp.System
 	// Locators are those of Locator TLVs, by prefix and topology.
 	Locators    []ext.Locator
+	BGP         *ext.BGPConfig
 	InterfaceID uint32 // 0 if it sends none
 	SRv6        *ext.SRv6Capabilities
 	// Unrecognized are the TLVs that mean nothing here.
@@ -45,6 +46,14 @@ func Decode(tlvs []lldp.TLV, subtypes ext.Subtypes) (info Info, prefixTLVs []lld
 func (i *Info) read(t lldp.TLV, subtypes ext.Subtypes) lldp.Fault {
 	switch subtype, value, isIANA := ext.IANA(t); {
 	case t.Type <= lldp.TypeManagementAddress:
+	case ext.IsMUD(t):
+		i.Unrecognized = append(i.Unrecognized, t)
+	case isIANA && subtype == subtypes.BGPConfig:
+		speaker, fault := cmp.Or(i.BGP, &ext.BGPConfig{}).With(value)
+		if fault == "" {
+			i.BGP = &speaker
+		}
+		return fault
 	case isIANA && subtype == subtypes.SRv6Locator:
 		locators, fault := ext.ParseLocators(value)
 		i.Locators = append(i.Locators, locators...)
@@ -131,7 +140,7 @@ func (i Info) isGateway(limit config.Gateway) bool {
 	}
 	return limit.Names == nil && limit.Addresses == nil || limit.Names.Match(i.Name) ||
 		slices.ContainsFunc(i.ManagementAddresses, func(m lldp.ManagementAddress) bool {
-			return slices.ContainsFunc(limit.Addresses, func(r config.PrefixRange) bool { return r.Prefix.Contains(m.Addr) })
+			return limit.Addresses.Covers(m.Addr)
 		})
 }
 

@@ -46,6 +46,9 @@ func View(n *agent.Neighbor, subtypes ext.Subtypes) *apiv1.Neighbor {
 	if view.InterfaceId = info.InterfaceID; info.InterfaceID != 0 {
 		sends |= config.InterfaceID
 	}
+	if info.BGP != nil {
+		sends |= config.BGPPeers
+	}
 	view.Sends = sends.Names()
 	for _, t := range info.Unrecognized {
 		unknown := &apiv1.UnknownTlv{Type: uint32(t.Type), Value: hex.EncodeToString(t.Value)}
