@@ -1,5 +1,8 @@
 version: "2"
 
+run:
+  build-tags: [heavy]
+
 linters:
   default: standard
   enable: [errorlint, gocritic, gosec, nolintlint, revive, unconvert, unparam]

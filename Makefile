@@ -26,13 +26,14 @@ test: build
 	$(E2E) ./test/e2e
 
 test-heavy: build
-	test/setup.sh test other-frr guest
-	LLDPROUTE_FRR_ROOT=$(LLDPROUTE_CACHE)/other-frr $(E2E) ./test/e2e
+	test/setup.sh test other-frr guest grpc
+	LLDPROUTE_FRR_ROOT=$(LLDPROUTE_CACHE)/other-frr $(E2E) -tags heavy ./test/e2e
+	$(E2E) -tags heavy -run Northbound ./test/e2e
 	$(E2E) -parallel=2 -timeout=30m ./test/guest
 
 lint:
 	$(LINT) version 2>/dev/null | grep -qwF $(LINT_VERSION) || \
 		CGO_ENABLED=0 GOBIN=$(dir $(LINT)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION)
 	go build ./...
-	go vet ./...
+	go vet -tags heavy ./...
 	$(LINT) run ./...

@@ -41,10 +41,13 @@ type Config struct {
 	SRv6        ext.SRv6Capabilities
 	OSPF        *OSPF // nil if it is off
 	// TED is whether the topology goes into FRR's TE database.
-	TED     bool
-	BGP     BGP
-	BGPLS   *BGPLS // nil if it is off
-	Gateway Gateway
+	TED bool
+	BGP BGP
+	// These are invalid when off.
+	Northbound, Metrics netip.AddrPort
+	FPM                 FPM
+	BGPLS               *BGPLS // nil if it is off
+	Gateway             Gateway
 }
 
 // Log is the [log] table.
@@ -142,6 +145,7 @@ func (c *Config) read(root *table) {
 	root.table("ted", func(t *table) {
 		c.TED = get(t, "enabled", c.Learns().Any(InterfaceID) || c.Learns().Any(SRv6) && c.Routes.Backend == BackendZebra, boolean)
 	})
+	c.readEndpoints(root)
 	root.table("bgp", c.BGP.read)
 	root.optional("bgp_ls", c.readBGPLS)
 }

@@ -14,8 +14,9 @@ type Backend string
 
 // The back ends.
 const (
-	BackendZebra  Backend = "zebra"
-	BackendKernel Backend = "kernel"
+	BackendZebra      Backend = "zebra"
+	BackendKernel     Backend = "kernel"
+	BackendNorthbound Backend = "northbound"
 )
 
 // Routes is the [routes] table. A tag of 0 is none.
@@ -42,7 +43,7 @@ var (
 )
 
 func (r *Routes) read(t *table) {
-	r.Backend = get(t, "backend", BackendZebra, word(BackendZebra, BackendKernel))
+	r.Backend = get(t, "backend", BackendZebra, word(BackendZebra, BackendNorthbound, BackendKernel))
 	// The numbers up to 16 are the kernel's own and those of ip, DHCP and router advertisements.
 	r.Protocol = get(t, "protocol", 204, integer[uint8](17, math.MaxUint8))
 	r.Type = get(t, "type", "openfabric", word(zebra.RouteTypes()...))
@@ -61,6 +62,22 @@ func (r *Routes) read(t *table) {
 	}, tag))
 	r.Algorithms = get(t, "algorithms", nil, listOf(integer[uint8](128, math.MaxUint8)))
 	r.Topologies = get(t, "topologies", nil, listOf(topology))
+	if r.Backend == BackendNorthbound && !t.has("tag") {
+		t.fail("tag", "the northbound back end tells its routes from yours by their tag; add a line like tag = 4242")
+	}
+}
+
+// KernelProtocol returns the protocol number that learnt routes have in the kernel.
+func (r *Routes) KernelProtocol() uint8 {
+	const staticd = 196
+	switch r.Backend {
+	case BackendKernel:
+		return r.Protocol
+	case BackendNorthbound:
+		return staticd
+	default:
+		return r.Type.Protocol()
+	}
 }
 
 // Gateway is the [gateway] table.

@@ -4,6 +4,7 @@
 set -euo pipefail
 
 cache=${LLDPROUTE_CACHE:-/var/cache/lldproute-test}
+grpc_module=/opt/lldproute-test/grpc-module
 export DEBIAN_FRONTEND=noninteractive
 
 need_root() {
@@ -62,6 +63,18 @@ step_test() {
 }
 
 step_other_frr() { debian_root "$(other_release)" other-frr frr,iproute2,tshark; }
+
+# step_grpc builds FRR's gRPC module for both releases, into /opt of each.
+step_grpc() {
+	local script root
+	script=$(dirname "$0")/grpc-module.sh
+	step_other_frr
+	for root in / "$cache/other-frr"; do
+		[ -d "$root$grpc_module" ] && continue
+		[ -n "$(mirror)" ] || apt-get update -qq
+		chroot "$root" bash -c "$(cat "$script")" grpc-module.sh "$(mirror)" "$grpc_module"
+	done
+}
 
 # step_guest unpacks Debian's kernel for test/guest. The machine's own stays as it is.
 step_guest() {

@@ -1625,8 +1625,10 @@ type Route struct {
 	ChassisId  string `protobuf:"bytes,11,opt,name=chassis_id,json=chassisId,proto3" json:"chassis_id,omitempty"`
 	SystemName string `protobuf:"bytes,12,opt,name=system_name,json=systemName,proto3" json:"system_name,omitempty"`
 	// Of the route that this path is part of.
-	Distance      uint32 `protobuf:"varint,13,opt,name=distance,proto3" json:"distance,omitempty"`
-	Tag           uint32 `protobuf:"varint,14,opt,name=tag,proto3" json:"tag,omitempty"`
+	Distance uint32 `protobuf:"varint,13,opt,name=distance,proto3" json:"distance,omitempty"`
+	Tag      uint32 `protobuf:"varint,14,opt,name=tag,proto3" json:"tag,omitempty"`
+	// Only with [fpm].
+	Fpm           *DataPlane `protobuf:"bytes,15,opt,name=fpm,proto3" json:"fpm,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1759,6 +1761,119 @@ func (x *Route) GetTag() uint32 {
 	return 0
 }
 
+func (x *Route) GetFpm() *DataPlane {
+	if x != nil {
+		return x.Fpm
+	}
+	return nil
+}
+
+// What zebra has told the data plane of a prefix of ours.
+type DataPlane struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Whether this path is part of the route, and the data plane has exactly that route's next hops.
+	Confirmed     bool       `protobuf:"varint,1,opt,name=confirmed,proto3" json:"confirmed,omitempty"`
+	NextHops      []*NextHop `protobuf:"bytes,2,rep,name=next_hops,json=nextHops,proto3" json:"next_hops,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DataPlane) Reset() {
+	*x = DataPlane{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DataPlane) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DataPlane) ProtoMessage() {}
+
+func (x *DataPlane) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DataPlane.ProtoReflect.Descriptor instead.
+func (*DataPlane) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *DataPlane) GetConfirmed() bool {
+	if x != nil {
+		return x.Confirmed
+	}
+	return false
+}
+
+func (x *DataPlane) GetNextHops() []*NextHop {
+	if x != nil {
+		return x.NextHops
+	}
+	return nil
+}
+
+type NextHop struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Address       string                 `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
+	Interface     string                 `protobuf:"bytes,2,opt,name=interface,proto3" json:"interface,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NextHop) Reset() {
+	*x = NextHop{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NextHop) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NextHop) ProtoMessage() {}
+
+func (x *NextHop) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NextHop.ProtoReflect.Descriptor instead.
+func (*NextHop) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *NextHop) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *NextHop) GetInterface() string {
+	if x != nil {
+		return x.Interface
+	}
+	return ""
+}
+
 type ListAnnouncementsRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Filter        *Filter                `protobuf:"bytes,1,opt,name=filter,proto3" json:"filter,omitempty"`
@@ -1768,7 +1883,7 @@ type ListAnnouncementsRequest struct {
 
 func (x *ListAnnouncementsRequest) Reset() {
 	*x = ListAnnouncementsRequest{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[26]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1780,7 +1895,7 @@ func (x *ListAnnouncementsRequest) String() string {
 func (*ListAnnouncementsRequest) ProtoMessage() {}
 
 func (x *ListAnnouncementsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[26]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1793,7 +1908,7 @@ func (x *ListAnnouncementsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAnnouncementsRequest.ProtoReflect.Descriptor instead.
 func (*ListAnnouncementsRequest) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{26}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *ListAnnouncementsRequest) GetFilter() *Filter {
@@ -1812,7 +1927,7 @@ type ListAnnouncementsResponse struct {
 
 func (x *ListAnnouncementsResponse) Reset() {
 	*x = ListAnnouncementsResponse{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[27]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1824,7 +1939,7 @@ func (x *ListAnnouncementsResponse) String() string {
 func (*ListAnnouncementsResponse) ProtoMessage() {}
 
 func (x *ListAnnouncementsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[27]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1837,7 +1952,7 @@ func (x *ListAnnouncementsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAnnouncementsResponse.ProtoReflect.Descriptor instead.
 func (*ListAnnouncementsResponse) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{27}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *ListAnnouncementsResponse) GetAnnouncements() []*Announcement {
@@ -1870,7 +1985,7 @@ type Announcement struct {
 
 func (x *Announcement) Reset() {
 	*x = Announcement{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[28]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1882,7 +1997,7 @@ func (x *Announcement) String() string {
 func (*Announcement) ProtoMessage() {}
 
 func (x *Announcement) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[28]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1895,7 +2010,7 @@ func (x *Announcement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Announcement.ProtoReflect.Descriptor instead.
 func (*Announcement) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{28}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Announcement) GetPrefix() string {
@@ -1969,7 +2084,7 @@ type ListCountersRequest struct {
 
 func (x *ListCountersRequest) Reset() {
 	*x = ListCountersRequest{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[29]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1981,7 +2096,7 @@ func (x *ListCountersRequest) String() string {
 func (*ListCountersRequest) ProtoMessage() {}
 
 func (x *ListCountersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[29]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1994,7 +2109,7 @@ func (x *ListCountersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListCountersRequest.ProtoReflect.Descriptor instead.
 func (*ListCountersRequest) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{29}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{31}
 }
 
 type ListCountersResponse struct {
@@ -2006,7 +2121,7 @@ type ListCountersResponse struct {
 
 func (x *ListCountersResponse) Reset() {
 	*x = ListCountersResponse{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[30]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2018,7 +2133,7 @@ func (x *ListCountersResponse) String() string {
 func (*ListCountersResponse) ProtoMessage() {}
 
 func (x *ListCountersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[30]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2031,7 +2146,7 @@ func (x *ListCountersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListCountersResponse.ProtoReflect.Descriptor instead.
 func (*ListCountersResponse) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{30}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *ListCountersResponse) GetCounters() []*Counters {
@@ -2073,7 +2188,7 @@ type Counters struct {
 
 func (x *Counters) Reset() {
 	*x = Counters{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[31]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2085,7 +2200,7 @@ func (x *Counters) String() string {
 func (*Counters) ProtoMessage() {}
 
 func (x *Counters) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[31]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2098,7 +2213,7 @@ func (x *Counters) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Counters.ProtoReflect.Descriptor instead.
 func (*Counters) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{31}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Counters) GetPort() string {
@@ -2242,7 +2357,7 @@ type ListLocatorsRequest struct {
 
 func (x *ListLocatorsRequest) Reset() {
 	*x = ListLocatorsRequest{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[32]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2254,7 +2369,7 @@ func (x *ListLocatorsRequest) String() string {
 func (*ListLocatorsRequest) ProtoMessage() {}
 
 func (x *ListLocatorsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[32]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2267,7 +2382,7 @@ func (x *ListLocatorsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListLocatorsRequest.ProtoReflect.Descriptor instead.
 func (*ListLocatorsRequest) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{32}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{34}
 }
 
 type ListLocatorsResponse struct {
@@ -2279,7 +2394,7 @@ type ListLocatorsResponse struct {
 
 func (x *ListLocatorsResponse) Reset() {
 	*x = ListLocatorsResponse{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[33]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2291,7 +2406,7 @@ func (x *ListLocatorsResponse) String() string {
 func (*ListLocatorsResponse) ProtoMessage() {}
 
 func (x *ListLocatorsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[33]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2304,7 +2419,7 @@ func (x *ListLocatorsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListLocatorsResponse.ProtoReflect.Descriptor instead.
 func (*ListLocatorsResponse) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{33}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *ListLocatorsResponse) GetLocators() []*Locator {
@@ -2336,7 +2451,7 @@ type Locator struct {
 
 func (x *Locator) Reset() {
 	*x = Locator{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[34]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2348,7 +2463,7 @@ func (x *Locator) String() string {
 func (*Locator) ProtoMessage() {}
 
 func (x *Locator) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[34]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2361,7 +2476,7 @@ func (x *Locator) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Locator.ProtoReflect.Descriptor instead.
 func (*Locator) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{34}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Locator) GetPrefix() string {
@@ -2454,7 +2569,7 @@ type Sid struct {
 
 func (x *Sid) Reset() {
 	*x = Sid{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[35]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2466,7 +2581,7 @@ func (x *Sid) String() string {
 func (*Sid) ProtoMessage() {}
 
 func (x *Sid) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[35]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2479,7 +2594,7 @@ func (x *Sid) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sid.ProtoReflect.Descriptor instead.
 func (*Sid) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{35}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Sid) GetSid() string {
@@ -2523,7 +2638,7 @@ type SidStructure struct {
 
 func (x *SidStructure) Reset() {
 	*x = SidStructure{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[36]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2535,7 +2650,7 @@ func (x *SidStructure) String() string {
 func (*SidStructure) ProtoMessage() {}
 
 func (x *SidStructure) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[36]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2548,7 +2663,7 @@ func (x *SidStructure) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SidStructure.ProtoReflect.Descriptor instead.
 func (*SidStructure) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{36}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *SidStructure) GetBlock() uint32 {
@@ -2591,7 +2706,7 @@ type Msd struct {
 
 func (x *Msd) Reset() {
 	*x = Msd{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[37]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2603,7 +2718,7 @@ func (x *Msd) String() string {
 func (*Msd) ProtoMessage() {}
 
 func (x *Msd) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[37]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2616,7 +2731,7 @@ func (x *Msd) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Msd.ProtoReflect.Descriptor instead.
 func (*Msd) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{37}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *Msd) GetType() uint32 {
@@ -2648,7 +2763,7 @@ type ListLinksRequest struct {
 
 func (x *ListLinksRequest) Reset() {
 	*x = ListLinksRequest{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[38]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2660,7 +2775,7 @@ func (x *ListLinksRequest) String() string {
 func (*ListLinksRequest) ProtoMessage() {}
 
 func (x *ListLinksRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[38]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2673,7 +2788,7 @@ func (x *ListLinksRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListLinksRequest.ProtoReflect.Descriptor instead.
 func (*ListLinksRequest) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{38}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{40}
 }
 
 type ListLinksResponse struct {
@@ -2687,7 +2802,7 @@ type ListLinksResponse struct {
 
 func (x *ListLinksResponse) Reset() {
 	*x = ListLinksResponse{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[39]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2699,7 +2814,7 @@ func (x *ListLinksResponse) String() string {
 func (*ListLinksResponse) ProtoMessage() {}
 
 func (x *ListLinksResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[39]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2712,7 +2827,7 @@ func (x *ListLinksResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListLinksResponse.ProtoReflect.Descriptor instead.
 func (*ListLinksResponse) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{39}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *ListLinksResponse) GetLinks() []*Link {
@@ -2748,7 +2863,7 @@ type Link struct {
 
 func (x *Link) Reset() {
 	*x = Link{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[40]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2760,7 +2875,7 @@ func (x *Link) String() string {
 func (*Link) ProtoMessage() {}
 
 func (x *Link) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[40]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2773,7 +2888,7 @@ func (x *Link) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Link.ProtoReflect.Descriptor instead.
 func (*Link) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{40}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *Link) GetPort() string {
@@ -2840,7 +2955,7 @@ type ListPeersRequest struct {
 
 func (x *ListPeersRequest) Reset() {
 	*x = ListPeersRequest{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[41]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2852,7 +2967,7 @@ func (x *ListPeersRequest) String() string {
 func (*ListPeersRequest) ProtoMessage() {}
 
 func (x *ListPeersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[41]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2865,7 +2980,7 @@ func (x *ListPeersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPeersRequest.ProtoReflect.Descriptor instead.
 func (*ListPeersRequest) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{41}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{43}
 }
 
 type ListPeersResponse struct {
@@ -2877,7 +2992,7 @@ type ListPeersResponse struct {
 
 func (x *ListPeersResponse) Reset() {
 	*x = ListPeersResponse{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[42]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2889,7 +3004,7 @@ func (x *ListPeersResponse) String() string {
 func (*ListPeersResponse) ProtoMessage() {}
 
 func (x *ListPeersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[42]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2902,7 +3017,7 @@ func (x *ListPeersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPeersResponse.ProtoReflect.Descriptor instead.
 func (*ListPeersResponse) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{42}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *ListPeersResponse) GetPeers() []*Peer {
@@ -2938,7 +3053,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[43]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2950,7 +3065,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[43]
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2963,7 +3078,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{43}
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *Peer) GetAddress() string {
@@ -3176,7 +3291,7 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\x11ListRoutesRequest\x12,\n" +
 	"\x06filter\x18\x01 \x01(\v2\x14.lldproute.v1.FilterR\x06filter\"A\n" +
 	"\x12ListRoutesResponse\x12+\n" +
-	"\x06routes\x18\x01 \x03(\v2\x13.lldproute.v1.RouteR\x06routes\"\xe6\x02\n" +
+	"\x06routes\x18\x01 \x03(\v2\x13.lldproute.v1.RouteR\x06routes\"\x91\x03\n" +
 	"\x05Route\x12\x16\n" +
 	"\x06prefix\x18\x01 \x01(\tR\x06prefix\x12\x10\n" +
 	"\x03vrf\x18\x02 \x01(\tR\x03vrf\x12\x12\n" +
@@ -3194,7 +3309,14 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\vsystem_name\x18\f \x01(\tR\n" +
 	"systemName\x12\x1a\n" +
 	"\bdistance\x18\r \x01(\rR\bdistance\x12\x10\n" +
-	"\x03tag\x18\x0e \x01(\rR\x03tag\"H\n" +
+	"\x03tag\x18\x0e \x01(\rR\x03tag\x12)\n" +
+	"\x03fpm\x18\x0f \x01(\v2\x17.lldproute.v1.DataPlaneR\x03fpm\"]\n" +
+	"\tDataPlane\x12\x1c\n" +
+	"\tconfirmed\x18\x01 \x01(\bR\tconfirmed\x122\n" +
+	"\tnext_hops\x18\x02 \x03(\v2\x15.lldproute.v1.NextHopR\bnextHops\"A\n" +
+	"\aNextHop\x12\x18\n" +
+	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x1c\n" +
+	"\tinterface\x18\x02 \x01(\tR\tinterface\"H\n" +
 	"\x18ListAnnouncementsRequest\x12,\n" +
 	"\x06filter\x18\x01 \x01(\v2\x14.lldproute.v1.FilterR\x06filter\"]\n" +
 	"\x19ListAnnouncementsResponse\x12@\n" +
@@ -3344,7 +3466,7 @@ func file_plugin_api_v1_lldproute_proto_rawDescGZIP() []byte {
 }
 
 var file_plugin_api_v1_lldproute_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_plugin_api_v1_lldproute_proto_msgTypes = make([]protoimpl.MessageInfo, 46)
+var file_plugin_api_v1_lldproute_proto_msgTypes = make([]protoimpl.MessageInfo, 48)
 var file_plugin_api_v1_lldproute_proto_goTypes = []any{
 	(Drain)(0),                        // 0: lldproute.v1.Drain
 	(*Prefix)(nil),                    // 1: lldproute.v1.Prefix
@@ -3373,26 +3495,28 @@ var file_plugin_api_v1_lldproute_proto_goTypes = []any{
 	(*ListRoutesRequest)(nil),         // 24: lldproute.v1.ListRoutesRequest
 	(*ListRoutesResponse)(nil),        // 25: lldproute.v1.ListRoutesResponse
 	(*Route)(nil),                     // 26: lldproute.v1.Route
-	(*ListAnnouncementsRequest)(nil),  // 27: lldproute.v1.ListAnnouncementsRequest
-	(*ListAnnouncementsResponse)(nil), // 28: lldproute.v1.ListAnnouncementsResponse
-	(*Announcement)(nil),              // 29: lldproute.v1.Announcement
-	(*ListCountersRequest)(nil),       // 30: lldproute.v1.ListCountersRequest
-	(*ListCountersResponse)(nil),      // 31: lldproute.v1.ListCountersResponse
-	(*Counters)(nil),                  // 32: lldproute.v1.Counters
-	(*ListLocatorsRequest)(nil),       // 33: lldproute.v1.ListLocatorsRequest
-	(*ListLocatorsResponse)(nil),      // 34: lldproute.v1.ListLocatorsResponse
-	(*Locator)(nil),                   // 35: lldproute.v1.Locator
-	(*Sid)(nil),                       // 36: lldproute.v1.Sid
-	(*SidStructure)(nil),              // 37: lldproute.v1.SidStructure
-	(*Msd)(nil),                       // 38: lldproute.v1.Msd
-	(*ListLinksRequest)(nil),          // 39: lldproute.v1.ListLinksRequest
-	(*ListLinksResponse)(nil),         // 40: lldproute.v1.ListLinksResponse
-	(*Link)(nil),                      // 41: lldproute.v1.Link
-	(*ListPeersRequest)(nil),          // 42: lldproute.v1.ListPeersRequest
-	(*ListPeersResponse)(nil),         // 43: lldproute.v1.ListPeersResponse
-	(*Peer)(nil),                      // 44: lldproute.v1.Peer
-	nil,                               // 45: lldproute.v1.Counters.FramesDiscardedEntry
-	nil,                               // 46: lldproute.v1.Counters.TlvsDiscardedEntry
+	(*DataPlane)(nil),                 // 27: lldproute.v1.DataPlane
+	(*NextHop)(nil),                   // 28: lldproute.v1.NextHop
+	(*ListAnnouncementsRequest)(nil),  // 29: lldproute.v1.ListAnnouncementsRequest
+	(*ListAnnouncementsResponse)(nil), // 30: lldproute.v1.ListAnnouncementsResponse
+	(*Announcement)(nil),              // 31: lldproute.v1.Announcement
+	(*ListCountersRequest)(nil),       // 32: lldproute.v1.ListCountersRequest
+	(*ListCountersResponse)(nil),      // 33: lldproute.v1.ListCountersResponse
+	(*Counters)(nil),                  // 34: lldproute.v1.Counters
+	(*ListLocatorsRequest)(nil),       // 35: lldproute.v1.ListLocatorsRequest
+	(*ListLocatorsResponse)(nil),      // 36: lldproute.v1.ListLocatorsResponse
+	(*Locator)(nil),                   // 37: lldproute.v1.Locator
+	(*Sid)(nil),                       // 38: lldproute.v1.Sid
+	(*SidStructure)(nil),              // 39: lldproute.v1.SidStructure
+	(*Msd)(nil),                       // 40: lldproute.v1.Msd
+	(*ListLinksRequest)(nil),          // 41: lldproute.v1.ListLinksRequest
+	(*ListLinksResponse)(nil),         // 42: lldproute.v1.ListLinksResponse
+	(*Link)(nil),                      // 43: lldproute.v1.Link
+	(*ListPeersRequest)(nil),          // 44: lldproute.v1.ListPeersRequest
+	(*ListPeersResponse)(nil),         // 45: lldproute.v1.ListPeersResponse
+	(*Peer)(nil),                      // 46: lldproute.v1.Peer
+	nil,                               // 47: lldproute.v1.Counters.FramesDiscardedEntry
+	nil,                               // 48: lldproute.v1.Counters.TlvsDiscardedEntry
 }
 var file_plugin_api_v1_lldproute_proto_depIdxs = []int32{
 	1,  // 0: lldproute.v1.AnnounceRequest.prefixes:type_name -> lldproute.v1.Prefix
@@ -3400,7 +3524,7 @@ var file_plugin_api_v1_lldproute_proto_depIdxs = []int32{
 	1,  // 2: lldproute.v1.HoldRequest.prefixes:type_name -> lldproute.v1.Prefix
 	0,  // 3: lldproute.v1.SetDrainRequest.drain:type_name -> lldproute.v1.Drain
 	14, // 4: lldproute.v1.WatchResponse.events:type_name -> lldproute.v1.Event
-	29, // 5: lldproute.v1.Event.announcement:type_name -> lldproute.v1.Announcement
+	31, // 5: lldproute.v1.Event.announcement:type_name -> lldproute.v1.Announcement
 	26, // 6: lldproute.v1.Event.routes:type_name -> lldproute.v1.Route
 	21, // 7: lldproute.v1.Event.neighbor:type_name -> lldproute.v1.Neighbor
 	17, // 8: lldproute.v1.GetStatusResponse.outputs:type_name -> lldproute.v1.Output
@@ -3410,51 +3534,53 @@ var file_plugin_api_v1_lldproute_proto_depIdxs = []int32{
 	22, // 12: lldproute.v1.Neighbor.unknown_tlvs:type_name -> lldproute.v1.UnknownTlv
 	23, // 13: lldproute.v1.ListRoutesRequest.filter:type_name -> lldproute.v1.Filter
 	26, // 14: lldproute.v1.ListRoutesResponse.routes:type_name -> lldproute.v1.Route
-	23, // 15: lldproute.v1.ListAnnouncementsRequest.filter:type_name -> lldproute.v1.Filter
-	29, // 16: lldproute.v1.ListAnnouncementsResponse.announcements:type_name -> lldproute.v1.Announcement
-	32, // 17: lldproute.v1.ListCountersResponse.counters:type_name -> lldproute.v1.Counters
-	45, // 18: lldproute.v1.Counters.frames_discarded:type_name -> lldproute.v1.Counters.FramesDiscardedEntry
-	46, // 19: lldproute.v1.Counters.tlvs_discarded:type_name -> lldproute.v1.Counters.TlvsDiscardedEntry
-	35, // 20: lldproute.v1.ListLocatorsResponse.locators:type_name -> lldproute.v1.Locator
-	36, // 21: lldproute.v1.Locator.sids:type_name -> lldproute.v1.Sid
-	38, // 22: lldproute.v1.Locator.msds:type_name -> lldproute.v1.Msd
-	37, // 23: lldproute.v1.Sid.structure:type_name -> lldproute.v1.SidStructure
-	41, // 24: lldproute.v1.ListLinksResponse.links:type_name -> lldproute.v1.Link
-	41, // 25: lldproute.v1.ListLinksResponse.unpaired:type_name -> lldproute.v1.Link
-	44, // 26: lldproute.v1.ListPeersResponse.peers:type_name -> lldproute.v1.Peer
-	2,  // 27: lldproute.v1.Lldproute.Announce:input_type -> lldproute.v1.AnnounceRequest
-	4,  // 28: lldproute.v1.Lldproute.Withdraw:input_type -> lldproute.v1.WithdrawRequest
-	6,  // 29: lldproute.v1.Lldproute.Replace:input_type -> lldproute.v1.ReplaceRequest
-	8,  // 30: lldproute.v1.Lldproute.Hold:input_type -> lldproute.v1.HoldRequest
-	10, // 31: lldproute.v1.Lldproute.SetDrain:input_type -> lldproute.v1.SetDrainRequest
-	12, // 32: lldproute.v1.Lldproute.Watch:input_type -> lldproute.v1.WatchRequest
-	15, // 33: lldproute.v1.Lldproute.GetStatus:input_type -> lldproute.v1.GetStatusRequest
-	19, // 34: lldproute.v1.Lldproute.ListNeighbors:input_type -> lldproute.v1.ListNeighborsRequest
-	24, // 35: lldproute.v1.Lldproute.ListRoutes:input_type -> lldproute.v1.ListRoutesRequest
-	27, // 36: lldproute.v1.Lldproute.ListAnnouncements:input_type -> lldproute.v1.ListAnnouncementsRequest
-	33, // 37: lldproute.v1.Lldproute.ListLocators:input_type -> lldproute.v1.ListLocatorsRequest
-	39, // 38: lldproute.v1.Lldproute.ListLinks:input_type -> lldproute.v1.ListLinksRequest
-	42, // 39: lldproute.v1.Lldproute.ListPeers:input_type -> lldproute.v1.ListPeersRequest
-	30, // 40: lldproute.v1.Lldproute.ListCounters:input_type -> lldproute.v1.ListCountersRequest
-	3,  // 41: lldproute.v1.Lldproute.Announce:output_type -> lldproute.v1.AnnounceResponse
-	5,  // 42: lldproute.v1.Lldproute.Withdraw:output_type -> lldproute.v1.WithdrawResponse
-	7,  // 43: lldproute.v1.Lldproute.Replace:output_type -> lldproute.v1.ReplaceResponse
-	9,  // 44: lldproute.v1.Lldproute.Hold:output_type -> lldproute.v1.HoldResponse
-	11, // 45: lldproute.v1.Lldproute.SetDrain:output_type -> lldproute.v1.SetDrainResponse
-	13, // 46: lldproute.v1.Lldproute.Watch:output_type -> lldproute.v1.WatchResponse
-	16, // 47: lldproute.v1.Lldproute.GetStatus:output_type -> lldproute.v1.GetStatusResponse
-	20, // 48: lldproute.v1.Lldproute.ListNeighbors:output_type -> lldproute.v1.ListNeighborsResponse
-	25, // 49: lldproute.v1.Lldproute.ListRoutes:output_type -> lldproute.v1.ListRoutesResponse
-	28, // 50: lldproute.v1.Lldproute.ListAnnouncements:output_type -> lldproute.v1.ListAnnouncementsResponse
-	34, // 51: lldproute.v1.Lldproute.ListLocators:output_type -> lldproute.v1.ListLocatorsResponse
-	40, // 52: lldproute.v1.Lldproute.ListLinks:output_type -> lldproute.v1.ListLinksResponse
-	43, // 53: lldproute.v1.Lldproute.ListPeers:output_type -> lldproute.v1.ListPeersResponse
-	31, // 54: lldproute.v1.Lldproute.ListCounters:output_type -> lldproute.v1.ListCountersResponse
-	41, // [41:55] is the sub-list for method output_type
-	27, // [27:41] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	27, // 15: lldproute.v1.Route.fpm:type_name -> lldproute.v1.DataPlane
+	28, // 16: lldproute.v1.DataPlane.next_hops:type_name -> lldproute.v1.NextHop
+	23, // 17: lldproute.v1.ListAnnouncementsRequest.filter:type_name -> lldproute.v1.Filter
+	31, // 18: lldproute.v1.ListAnnouncementsResponse.announcements:type_name -> lldproute.v1.Announcement
+	34, // 19: lldproute.v1.ListCountersResponse.counters:type_name -> lldproute.v1.Counters
+	47, // 20: lldproute.v1.Counters.frames_discarded:type_name -> lldproute.v1.Counters.FramesDiscardedEntry
+	48, // 21: lldproute.v1.Counters.tlvs_discarded:type_name -> lldproute.v1.Counters.TlvsDiscardedEntry
+	37, // 22: lldproute.v1.ListLocatorsResponse.locators:type_name -> lldproute.v1.Locator
+	38, // 23: lldproute.v1.Locator.sids:type_name -> lldproute.v1.Sid
+	40, // 24: lldproute.v1.Locator.msds:type_name -> lldproute.v1.Msd
+	39, // 25: lldproute.v1.Sid.structure:type_name -> lldproute.v1.SidStructure
+	43, // 26: lldproute.v1.ListLinksResponse.links:type_name -> lldproute.v1.Link
+	43, // 27: lldproute.v1.ListLinksResponse.unpaired:type_name -> lldproute.v1.Link
+	46, // 28: lldproute.v1.ListPeersResponse.peers:type_name -> lldproute.v1.Peer
+	2,  // 29: lldproute.v1.Lldproute.Announce:input_type -> lldproute.v1.AnnounceRequest
+	4,  // 30: lldproute.v1.Lldproute.Withdraw:input_type -> lldproute.v1.WithdrawRequest
+	6,  // 31: lldproute.v1.Lldproute.Replace:input_type -> lldproute.v1.ReplaceRequest
+	8,  // 32: lldproute.v1.Lldproute.Hold:input_type -> lldproute.v1.HoldRequest
+	10, // 33: lldproute.v1.Lldproute.SetDrain:input_type -> lldproute.v1.SetDrainRequest
+	12, // 34: lldproute.v1.Lldproute.Watch:input_type -> lldproute.v1.WatchRequest
+	15, // 35: lldproute.v1.Lldproute.GetStatus:input_type -> lldproute.v1.GetStatusRequest
+	19, // 36: lldproute.v1.Lldproute.ListNeighbors:input_type -> lldproute.v1.ListNeighborsRequest
+	24, // 37: lldproute.v1.Lldproute.ListRoutes:input_type -> lldproute.v1.ListRoutesRequest
+	29, // 38: lldproute.v1.Lldproute.ListAnnouncements:input_type -> lldproute.v1.ListAnnouncementsRequest
+	35, // 39: lldproute.v1.Lldproute.ListLocators:input_type -> lldproute.v1.ListLocatorsRequest
+	41, // 40: lldproute.v1.Lldproute.ListLinks:input_type -> lldproute.v1.ListLinksRequest
+	44, // 41: lldproute.v1.Lldproute.ListPeers:input_type -> lldproute.v1.ListPeersRequest
+	32, // 42: lldproute.v1.Lldproute.ListCounters:input_type -> lldproute.v1.ListCountersRequest
+	3,  // 43: lldproute.v1.Lldproute.Announce:output_type -> lldproute.v1.AnnounceResponse
+	5,  // 44: lldproute.v1.Lldproute.Withdraw:output_type -> lldproute.v1.WithdrawResponse
+	7,  // 45: lldproute.v1.Lldproute.Replace:output_type -> lldproute.v1.ReplaceResponse
+	9,  // 46: lldproute.v1.Lldproute.Hold:output_type -> lldproute.v1.HoldResponse
+	11, // 47: lldproute.v1.Lldproute.SetDrain:output_type -> lldproute.v1.SetDrainResponse
+	13, // 48: lldproute.v1.Lldproute.Watch:output_type -> lldproute.v1.WatchResponse
+	16, // 49: lldproute.v1.Lldproute.GetStatus:output_type -> lldproute.v1.GetStatusResponse
+	20, // 50: lldproute.v1.Lldproute.ListNeighbors:output_type -> lldproute.v1.ListNeighborsResponse
+	25, // 51: lldproute.v1.Lldproute.ListRoutes:output_type -> lldproute.v1.ListRoutesResponse
+	30, // 52: lldproute.v1.Lldproute.ListAnnouncements:output_type -> lldproute.v1.ListAnnouncementsResponse
+	36, // 53: lldproute.v1.Lldproute.ListLocators:output_type -> lldproute.v1.ListLocatorsResponse
+	42, // 54: lldproute.v1.Lldproute.ListLinks:output_type -> lldproute.v1.ListLinksResponse
+	45, // 55: lldproute.v1.Lldproute.ListPeers:output_type -> lldproute.v1.ListPeersResponse
+	33, // 56: lldproute.v1.Lldproute.ListCounters:output_type -> lldproute.v1.ListCountersResponse
+	43, // [43:57] is the sub-list for method output_type
+	29, // [29:43] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_plugin_api_v1_lldproute_proto_init() }
@@ -3463,14 +3589,14 @@ func file_plugin_api_v1_lldproute_proto_init() {
 		return
 	}
 	file_plugin_api_v1_lldproute_proto_msgTypes[20].OneofWrappers = []any{}
-	file_plugin_api_v1_lldproute_proto_msgTypes[43].OneofWrappers = []any{}
+	file_plugin_api_v1_lldproute_proto_msgTypes[45].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugin_api_v1_lldproute_proto_rawDesc), len(file_plugin_api_v1_lldproute_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   46,
+			NumMessages:   48,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

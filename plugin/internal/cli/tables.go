@@ -65,10 +65,21 @@ func routeListing() listing[*apiv1.Route] {
 			Cells: func(r *apiv1.Route) ([]string, string) {
 				return []string{
 					r.GetPrefix(), r.GetPort(), r.GetNextHop(), join(" ", number(r.GetMetric()), flags(r.GetAnycast(), r.GetLocator())), r.GetState(),
-				}, join("; ", when(r.GetVrf() != "default", "in VRF "+r.GetVrf()), r.GetReason())
+				}, join("; ", when(r.GetVrf() != "default", "in VRF "+r.GetVrf()), r.GetReason(), dataPlaneNote(r))
 			},
 		},
 	}
+}
+
+func dataPlaneNote(r *apiv1.Route) string {
+	if r.GetFpm() == nil || r.GetDistance() == 0 { // no FPM, or no part of a route
+		return ""
+	}
+	var hops []string
+	for _, hop := range r.GetFpm().GetNextHops() {
+		hops = append(hops, hop.GetAddress()+" "+hop.GetInterface())
+	}
+	return join(": ", when(!r.GetFpm().GetConfirmed(), "not ")+"confirmed by FPM", strings.Join(hops, ", "))
 }
 
 func announcementListing() listing[*apiv1.Announcement] {

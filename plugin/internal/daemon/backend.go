@@ -2,12 +2,17 @@ package daemon
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
+	"net/netip"
+	"slices"
 
 	"lldproute/config"
 	"lldproute/plugin/internal/backend/kernel"
+	"lldproute/plugin/internal/backend/staticd"
 	"lldproute/plugin/internal/backend/zapi"
 	"lldproute/plugin/internal/routing"
 	"lldproute/plugin/internal/store"
@@ -24,6 +29,10 @@ type place struct {
 	RunDir   string          `json:"run_dir"`
 	Type     zebra.RouteType `json:"type"`
 	Protocol uint8           `json:"protocol"`
+
+	Address netip.AddrPort `json:"address"`
+	// Ownership is a staticd.Ownership as JSON, which keeps a place comparable.
+	Ownership string `json:"ownership"`
 }
 
 func placeOf(cfg *config.Config) place {
@@ -32,6 +41,14 @@ func placeOf(cfg *config.Config) place {
 		return place{}
 	case routes.Backend == config.BackendKernel:
 		return place{Backend: routes.Backend, Protocol: routes.Protocol}
+	case routes.Backend == config.BackendNorthbound:
+		tags := slices.AppendSeq([]uint32{routes.Tag, routes.AnycastTag, routes.LocatorTag, routes.DrainTag}, maps.Values(routes.AlgorithmTags))
+		slices.Sort(tags)
+		owned, _ := json.Marshal(staticd.Ownership{ // plain data, which always encodes
+			Distances: []uint8{routes.Distance, routes.DrainDistance, routing.GatewayDistance},
+			Tags:      slices.DeleteFunc(tags, func(tag uint32) bool { return tag == 0 }),
+		})
+		return place{Backend: routes.Backend, Address: cfg.Northbound, Ownership: string(owned)}
 	default:
 		return place{Backend: routes.Backend, RunDir: cfg.FRR.RunDir, Type: routes.Type}
 	}
@@ -45,10 +62,16 @@ func (p place) Check() error {
 }
 
 func (p place) open(table *routing.Table, resuming bool, log *slog.Logger) routing.Backend {
-	if p.Backend == config.BackendKernel {
+	switch p.Backend {
+	case config.BackendKernel:
 		return kernel.New(p.Protocol, table, resuming, log)
+	case config.BackendNorthbound:
+		var owned staticd.Ownership
+		_ = json.Unmarshal([]byte(p.Ownership), &owned) // at worst it owns nothing
+		return staticd.New(p.Address, owned, table, resuming, log)
+	default:
+		return zapi.New(config.FRR{RunDir: p.RunDir}, p.Type, table, resuming, log)
 	}
-	return zapi.New(config.FRR{RunDir: p.RunDir}, p.Type, table, resuming, log)
 }
 
 // flush removes all our routes from the place.
@@ -71,22 +94,17 @@ func (d *Daemon) claimBackend() (routing.Backend, error) {
 	if err != nil {
 		return nil, err
 	}
-	var backend routing.Backend
 	here := placeOf(d.cfg)
-	if here != (place{}) {
-		backend = here.open(d.table, earlier == here, d.log.Logger)
-		if err := backend.Claim(); err != nil {
-			return nil, err
+	if d.placed = earlier; earlier != here {
+		if err := earlier.flush(d.log.Logger); err != nil {
+			d.log.Warn("cannot remove the routes of the earlier configuration", "error", err)
 		}
 	}
-	if d.placed = earlier; earlier != here {
-		d.tasks.Go(func() {
-			if err := earlier.flush(d.log.Logger); err != nil {
-				d.log.Warn("cannot remove the routes of the earlier configuration", "error", err)
-			}
-		})
+	if here == (place{}) {
+		return nil, nil
 	}
-	return backend, nil
+	backend := here.open(d.table, earlier == here, d.log.Logger)
+	return backend, backend.Claim()
 }
 
 func (d *Daemon) syncBackend() {

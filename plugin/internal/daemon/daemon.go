@@ -68,6 +68,7 @@ type Daemon struct {
 	routerIDAsked bool
 	routerIDWatch service[config.FRR, runnerFunc]
 	bgp           discovery
+	observers     observers
 	exports       exports
 }
 

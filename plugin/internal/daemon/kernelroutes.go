@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"net/netip"
@@ -39,12 +38,8 @@ func (d *Daemon) routeInterest() (interest routeInterest, wanted bool) {
 	if cfg.Advertises().Any(config.Gateways) {
 		interest.Upstream = cfg.Gateway.RequireRoute
 	}
-	switch {
-	case !cfg.Learns().Any(config.Routing):
-	case cfg.Routes.Backend == config.BackendKernel:
-		interest.Learnt = cfg.Routes.Protocol
-	case cfg.Routes.Backend == config.BackendZebra:
-		interest.Learnt = cfg.Routes.Type.Protocol()
+	if cfg.Learns().Any(config.Routing) {
+		interest.Learnt = cfg.Routes.KernelProtocol()
 	}
 	return interest, len(interest.Upstream)+len(interest.Locators) > 0 || slices.ContainsFunc(cfg.Sources, func(s config.Source) bool { return s.Table != 0 })
 }
@@ -130,7 +125,7 @@ func (d *Daemon) applyRoutes(interest routeInterest, update netstate.Update[nets
 
 // hasUpstream reports whether the router may offer itself as a gateway on this port.
 func (p *port) hasUpstream() bool {
-	required, table := p.d.cfg.Gateway.RequireRoute, cmp.Or(p.VRF.Value().Table, unix.RT_TABLE_MAIN)
+	required, table := p.d.cfg.Gateway.RequireRoute, p.VRF.Value().KernelTable()
 	return len(required) == 0 || slices.ContainsFunc(required, func(prefix netip.Prefix) bool {
 		return p.d.upstream[netstate.Destination{Table: table, Prefix: prefix}]
 	})

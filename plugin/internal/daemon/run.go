@@ -213,6 +213,7 @@ func (d *Daemon) syncOutputs() {
 	d.syncBackend()
 	d.syncDiscovery()
 	d.syncExports()
+	d.syncObservers()
 }
 
 func (d *Daemon) readHostname() {

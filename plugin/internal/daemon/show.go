@@ -56,6 +56,12 @@ func (d *Daemon) outputs() []*apiv1.Output {
 	if d.backend.running {
 		add(d.backend.runner.Status(), d.table.Backlog())
 	}
+	if o := d.observers.fpm; o.running {
+		add(o.runner.Status(), 0)
+	}
+	if o := d.observers.metrics; o.running {
+		add(o.runner.Status(), 0)
+	}
 	if m := d.bgp.manager; m.running {
 		add(m.runner.Status(), 0)
 	}

@@ -48,10 +48,11 @@ func (f filter) passes(prefix netip.Prefix) bool {
 type pathRow struct {
 	rib.Path
 	port, name string
+	dataPlane  *apiv1.DataPlane
 }
 
-func newPathRow(path rib.Path) pathRow {
-	return pathRow{Path: path, port: path.Sender.Port.Name, name: path.Sender.Name}
+func (d *Daemon) pathRow(path rib.Path) pathRow {
+	return pathRow{Path: path, port: path.Sender.Port.Name, name: path.Sender.Name, dataPlane: d.dataPlaneView(path)}
 }
 
 func (d *Daemon) pathRows(f filter) (rows []pathRow) {
@@ -61,7 +62,7 @@ func (d *Daemon) pathRows(f filter) (rows []pathRow) {
 		}
 		for path := range d.rib.PathsOf(key) {
 			if f.port.Match(path.Sender.Port.Name) {
-				rows = append(rows, newPathRow(path))
+				rows = append(rows, d.pathRow(path))
 			}
 		}
 	}
@@ -73,7 +74,7 @@ func (r pathRow) view() *apiv1.Route {
 		Prefix: r.Key.Prefix.String(), Vrf: inert.UTF8(r.Key.VRF.Value().String()), Port: inert.UTF8(r.port),
 		Metric: r.Metric, Anycast: r.Anycast, Locator: r.Locator, Algorithm: uint32(r.Algorithm),
 		State: r.State.String(), Reason: inert.UTF8(r.Reason),
-		ChassisId: inert.UTF8(r.Sender.MSAP.Chassis.String()), SystemName: inert.UTF8(r.name),
+		ChassisId: inert.UTF8(r.Sender.MSAP.Chassis.String()), SystemName: inert.UTF8(r.name), Fpm: r.dataPlane,
 	}
 	if r.NextHop.IsValid() {
 		view.NextHop = r.NextHop.String()

@@ -47,7 +47,8 @@ func (p *port) openSocket() {
 		err := raw.Serve(func(frame lldp.Frame) {
 			if s.admit(frame) {
 				frame.Payload = slices.Clone(frame.Payload)
-				p.d.post(func() { p.receive(frame) })
+				at := time.Now()
+				p.d.post(func() { p.receive(frame, at) })
 			}
 		})
 		p.d.post(func() {
@@ -97,11 +98,12 @@ func (p *port) syncGate() {
 	}
 }
 
-func (p *port) receive(frame lldp.Frame) {
+func (p *port) receive(frame lldp.Frame, at time.Time) {
 	if p.closed {
 		return
 	}
 	p.counters.bytesIn += uint64(len(frame.Payload))
+	p.d.rib.Heard(at)
 	p.agent.Receive(p.d.now(), frame)
 	p.want(advance)
 }

@@ -77,7 +77,7 @@ func (d *Daemon) routeEvents(keys []routing.Key, action string) (events []*apiv1
 		event := newEvent("route", actionRemoved)
 		event.Prefix, event.Vrf = key.Prefix.String(), inert.UTF8(key.VRF.Value().String())
 		for path := range d.rib.PathsOf(key) {
-			event.Action, event.Routes = action, append(event.Routes, newPathRow(path).view())
+			event.Action, event.Routes = action, append(event.Routes, d.pathRow(path).view())
 		}
 		events = append(events, event)
 	}

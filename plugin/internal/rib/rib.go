@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"math"
 	"net/netip"
+	"time"
 	"unique"
 
 	"lldproute/config"
@@ -124,6 +125,7 @@ type RIB struct {
 	ports map[*Port]struct{}
 	// dirty are the keys whose route may have changed, perhaps repeatedly.
 	dirty []routing.Key
+	heard time.Time
 	// journal holds log lines back until the routes are on their way.
 	journal journal
 }

@@ -6,12 +6,10 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
+	"time"
 
 	"lldproute/plugin/internal/routing"
 )
-
-// gatewayDistance is the worst that zebra installs, so that any other default route wins.
-const gatewayDistance = 254
 
 func (p *path) hop(prefix netip.Prefix) *Hop { return &p.sender.hops[Family(prefix.Addr())] }
 
@@ -61,7 +59,7 @@ func (r *RIB) route(key routing.Key, best []*path) *routing.Route {
 		route.Distance = r.routes.DrainDistance
 	}
 	if key.Prefix.Bits() == 0 {
-		route.Distance, route.Source = gatewayDistance, r.source[Family(key.Prefix.Addr())]
+		route.Distance, route.Source = routing.GatewayDistance, r.source[Family(key.Prefix.Addr())]
 	}
 
 	shared := &best[0].sender.shared[Family(key.Prefix.Addr())]
@@ -87,6 +85,9 @@ func (r *RIB) tag(a Attributes) uint32 {
 	return cmp.Or(when(a.Drained, c.DrainTag), c.AlgorithmTags[a.Algorithm], when(a.Locator, c.LocatorTag), when(a.Anycast, c.AnycastTag), c.Tag)
 }
 
+// Heard notes when a frame came, for timing the routes of the next Flush.
+func (r *RIB) Heard(at time.Time) { r.heard = cmp.Or(r.heard, at) }
+
 // Flush hands the changed routes to the table, and then logs what happened.
 // It returns the keys whose paths changed, some perhaps twice.
 func (r *RIB) Flush() []routing.Key {
@@ -97,9 +98,9 @@ func (r *RIB) Flush() []routing.Key {
 		for i, key := range keys {
 			changes[i] = routing.Change{Key: key, Route: r.route(key, r.best(key, buffer))}
 		}
-		r.table.Apply(changes)
+		r.table.Apply(changes, r.heard)
 	}
-	r.dirty = nil
+	r.dirty, r.heard = nil, time.Time{}
 	r.journal.flush()
 	return dirty
 }

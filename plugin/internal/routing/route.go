@@ -3,9 +3,12 @@
 package routing
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"unique"
+
+	"golang.org/x/sys/unix"
 )
 
 // VRF is a routing table and the device that stands for it. The zero value is the default VRF.
@@ -23,6 +26,9 @@ func (v VRF) String() string {
 	return v.Name
 }
 
+// KernelTable returns the number of the VRF's routing table.
+func (v VRF) KernelTable() uint32 { return cmp.Or(v.Table, unix.RT_TABLE_MAIN) }
+
 // Key names a route.
 type Key struct {
 	VRF    unique.Handle[VRF]
@@ -39,6 +45,9 @@ type NextHop struct {
 	// Flaps is how often the interface has lost its carrier. A route from before a flap is another route.
 	Flaps uint32
 }
+
+// GatewayDistance is that of default routes: the worst that zebra installs, so that any other wins.
+const GatewayDistance = 254
 
 // MaxNextHops is the widest ECMP route: what every build of FRR takes.
 const MaxNextHops = 64

@@ -2,6 +2,7 @@ package routing
 
 import (
 	"sync"
+	"time"
 	"unique"
 )
 
@@ -25,6 +26,8 @@ type Table struct {
 	outage string
 
 	observer func(Key)
+	timer    func(time.Duration)
+	epoch    time.Time
 
 	sinceCompaction int // calls of Apply
 }
@@ -34,21 +37,27 @@ type entry struct {
 	state  State
 	queued bool
 	// taken is whether the back end may hold a route for the key.
-	taken bool
+	taken   bool
+	awaited awaited
+	heard   stamp
 }
 
 // NewTable returns an empty table.
 func NewTable() *Table {
-	return &Table{entries: map[Key]entry{}, reasons: map[Key]unique.Handle[string]{}, wake: make(chan struct{}, 1)}
+	return &Table{epoch: time.Now(), entries: map[Key]entry{}, reasons: map[Key]unique.Handle[string]{}, wake: make(chan struct{}, 1)}
 }
 
-// Apply sets desired routes, and wakes the back end if any differs.
-func (t *Table) Apply(changes []Change) {
+// Apply sets desired routes, and wakes the back end if any differs. Heard is when
+// the LLDPDU behind them came, or zero if they have another cause.
+func (t *Table) Apply(changes []Change, heard time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, c := range changes {
 		if e := t.entries[c.Key]; !e.route.Equal(c.Route) {
-			e.route, e.state = c.Route, Pending
+			e.route, e.state, e.awaited = c.Route, Pending, 0
+			if !heard.IsZero() {
+				e.heard, e.awaited = t.stamp(heard), awaitsInstall|awaitsDataPlane
+			}
 			delete(t.reasons, c.Key)
 			t.enqueue(c.Key, e)
 		}
@@ -115,7 +124,8 @@ func (t *Table) Take(buffer []Change) []Change {
 		if e.route == nil {
 			delete(t.entries, key)
 		} else {
-			t.entries[key] = entry{route: e.route, state: e.state, taken: true}
+			e.queued, e.taken = false, true
+			t.entries[key] = e
 		}
 	}
 	if len(t.queue) == 0 {
@@ -163,7 +173,12 @@ func (t *Table) Report(key Key, status Status) bool {
 	if t.observer != nil && e.state != status.State {
 		t.observer(key)
 	}
-	e.state = status.State
+	if t.timer != nil && status.State == Installed && e.awaited&awaitsInstall != 0 {
+		t.timer(t.stamp(time.Now()).since(e.heard))
+	}
+	if e.state = status.State; e.state != Pending {
+		e.awaited &^= awaitsInstall
+	}
 	t.entries[key] = e
 	if status.Reason == "" {
 		delete(t.reasons, key)

@@ -203,11 +203,7 @@ func (s *session) notice(m rtnl.Message) error {
 }
 
 func destination(key routing.Key) netstate.Destination {
-	to := netstate.Destination{Table: key.VRF.Value().Table, Prefix: key.Prefix}
-	if to.Table == 0 {
-		to.Table = unix.RT_TABLE_MAIN
-	}
-	return to
+	return netstate.Destination{Table: key.VRF.Value().KernelTable(), Prefix: key.Prefix}
 }
 
 func metricOf(prefix netip.Prefix, route *routing.Route) uint32 {
