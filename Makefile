@@ -10,7 +10,7 @@ UNIT = $(shell go list ./... | grep -v '^lldproute/test/')
 # These tests mostly wait on protocol timers, so more run at once than there are cores.
 E2E := LLDPROUTE_BIN=$(CURDIR)/bin/lldproute go test -count=1 -parallel=8
 
-.PHONY: build demo test test-heavy lint
+.PHONY: build demo test test-heavy lint fuzz soak
 
 build:
 	CGO_ENABLED=0 go build -trimpath -buildvcs=false -ldflags "-X lldproute/plugin/internal/cli.version=$(VERSION)" \
@@ -30,6 +30,17 @@ test-heavy: build
 	LLDPROUTE_FRR_ROOT=$(LLDPROUTE_CACHE)/other-frr $(E2E) -tags heavy ./test/e2e
 	$(E2E) -tags heavy -run Northbound ./test/e2e
 	$(E2E) -parallel=2 -timeout=30m ./test/guest
+
+FUZZTIME ?= 3m
+fuzz:
+	grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z0-9]*' . | while IFS=: read -r file target; do \
+		go test -run '^$$' -fuzz "^$${target#func }\$$" -fuzztime $(FUZZTIME) "$$(dirname "$$file")" || exit; \
+	done
+
+SOAK ?= 1h
+soak: build
+	test/setup.sh test
+	LLDPROUTE_SOAK=$(SOAK) $(E2E) -timeout 0 -v -run Chaos ./test/e2e
 
 lint:
 	$(LINT) version 2>/dev/null | grep -qwF $(LINT_VERSION) || \

@@ -46,7 +46,8 @@ type Config struct {
 	// These are invalid when off.
 	Northbound, Metrics netip.AddrPort
 	FPM                 FPM
-	BGPLS               *BGPLS // nil if it is off
+	Damping             *Damping // nil if it is off
+	BGPLS               *BGPLS   // nil if it is off
 	Gateway             Gateway
 }
 
@@ -146,6 +147,7 @@ func (c *Config) read(root *table) {
 		c.TED = get(t, "enabled", c.Learns().Any(InterfaceID) || c.Learns().Any(SRv6) && c.Routes.Backend == BackendZebra, boolean)
 	})
 	c.readEndpoints(root)
+	root.optional("damping", c.readDamping)
 	root.table("bgp", c.BGP.read)
 	root.optional("bgp_ls", c.readBGPLS)
 }

@@ -29,7 +29,11 @@ type RouteNotice struct {
 
 // InterfaceChanged says that zebra has seen an interface appear, come up, or
 // gain or lose an address. Routes through it may have been lost or left inactive.
-type InterfaceChanged struct{ Index int }
+type InterfaceChanged struct {
+	Index int
+	// IPv4Only is set where only IPv4 routes can be affected.
+	IPv4Only bool
+}
 
 // VRFAdded announces a VRF, perhaps not for the first time.
 type VRFAdded struct{ VRF VRF }
@@ -77,7 +81,7 @@ func (d dialect) parse(m message) Event {
 		}
 	case interfaceAddressAdd, interfaceAddressDelete:
 		if len(b) >= 4 {
-			return InterfaceChanged{Index: int(binary.BigEndian.Uint32(b))}
+			return InterfaceChanged{Index: int(binary.BigEndian.Uint32(b)), IPv4Only: true}
 		}
 	case d.errorCommand + opaqueMessage:
 		return parseOpaque(b)

@@ -6,6 +6,9 @@ import (
 	"fmt"
 	"maps"
 	"net/netip"
+	"os"
+	"path/filepath"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -208,6 +211,30 @@ func TestControllerRestarts(t *testing.T) {
 	r.waitRichHost(controller, want)
 	t.Log("the controller had everything again after", time.Since(start))
 	r.leaf.WaitOutput(controllerOutput, true)
+}
+
+func TestSpeakerCrashCostsNoRoute(t *testing.T) {
+	t.Parallel()
+	r, controller := startExporter(t, srv6Leaf)
+	h, want := r.startRichHost()
+	h.Call("announce", other4)
+	want[prefixNLRI("host1", other4)] = rig.LSAttributes{}
+	r.waitRichHost(controller, want)
+	r.leaf.WaitRoute(other4, "swp1")
+	checkKept, connections := r.leaf.Guard(other4), controller.Connections()
+
+	threads, err := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", r.leaf.Daemon.PID()))
+	r.Must(err)
+	for _, thread := range threads {
+		text, _ := os.ReadFile(thread) // a thread may have ended
+		if pid, err := strconv.Atoi(strings.TrimSpace(string(text))); err == nil {
+			r.Must(syscall.Kill(pid, syscall.SIGABRT))
+		}
+	}
+	r.leaf.WaitLog("BGP-LS speaker", "SIGABRT")
+	r.Eventually(func() error { return rig.Equal("a new session", controller.Connections() > connections, true) })
+	r.waitRichHost(controller, want)
+	checkKept()
 }
 
 func TestSlowController(t *testing.T) {

@@ -1618,9 +1618,9 @@ type Route struct {
 	Anycast   bool                   `protobuf:"varint,6,opt,name=anycast,proto3" json:"anycast,omitempty"`
 	Locator   bool                   `protobuf:"varint,7,opt,name=locator,proto3" json:"locator,omitempty"`
 	Algorithm uint32                 `protobuf:"varint,8,opt,name=algorithm,proto3" json:"algorithm,omitempty"`
-	// installed, standby, pending or rejected.
+	// installed, standby, pending, damped or rejected.
 	State string `protobuf:"bytes,9,opt,name=state,proto3" json:"state,omitempty"`
-	// For any state but installed.
+	// For any state but installed, and for a conflict.
 	Reason     string `protobuf:"bytes,10,opt,name=reason,proto3" json:"reason,omitempty"`
 	ChassisId  string `protobuf:"bytes,11,opt,name=chassis_id,json=chassisId,proto3" json:"chassis_id,omitempty"`
 	SystemName string `protobuf:"bytes,12,opt,name=system_name,json=systemName,proto3" json:"system_name,omitempty"`
@@ -1628,7 +1628,9 @@ type Route struct {
 	Distance uint32 `protobuf:"varint,13,opt,name=distance,proto3" json:"distance,omitempty"`
 	Tag      uint32 `protobuf:"varint,14,opt,name=tag,proto3" json:"tag,omitempty"`
 	// Only with [fpm].
-	Fpm           *DataPlane `protobuf:"bytes,15,opt,name=fpm,proto3" json:"fpm,omitempty"`
+	Fpm *DataPlane `protobuf:"bytes,15,opt,name=fpm,proto3" json:"fpm,omitempty"`
+	// Whether another host claims the prefix too, and not all flag it anycast.
+	Conflict      bool `protobuf:"varint,16,opt,name=conflict,proto3" json:"conflict,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1766,6 +1768,13 @@ func (x *Route) GetFpm() *DataPlane {
 		return x.Fpm
 	}
 	return nil
+}
+
+func (x *Route) GetConflict() bool {
+	if x != nil {
+		return x.Conflict
+	}
+	return false
 }
 
 // What zebra has told the data plane of a prefix of ours.
@@ -3291,7 +3300,7 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\x11ListRoutesRequest\x12,\n" +
 	"\x06filter\x18\x01 \x01(\v2\x14.lldproute.v1.FilterR\x06filter\"A\n" +
 	"\x12ListRoutesResponse\x12+\n" +
-	"\x06routes\x18\x01 \x03(\v2\x13.lldproute.v1.RouteR\x06routes\"\x91\x03\n" +
+	"\x06routes\x18\x01 \x03(\v2\x13.lldproute.v1.RouteR\x06routes\"\xad\x03\n" +
 	"\x05Route\x12\x16\n" +
 	"\x06prefix\x18\x01 \x01(\tR\x06prefix\x12\x10\n" +
 	"\x03vrf\x18\x02 \x01(\tR\x03vrf\x12\x12\n" +
@@ -3310,7 +3319,8 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"systemName\x12\x1a\n" +
 	"\bdistance\x18\r \x01(\rR\bdistance\x12\x10\n" +
 	"\x03tag\x18\x0e \x01(\rR\x03tag\x12)\n" +
-	"\x03fpm\x18\x0f \x01(\v2\x17.lldproute.v1.DataPlaneR\x03fpm\"]\n" +
+	"\x03fpm\x18\x0f \x01(\v2\x17.lldproute.v1.DataPlaneR\x03fpm\x12\x1a\n" +
+	"\bconflict\x18\x10 \x01(\bR\bconflict\"]\n" +
 	"\tDataPlane\x12\x1c\n" +
 	"\tconfirmed\x18\x01 \x01(\bR\tconfirmed\x122\n" +
 	"\tnext_hops\x18\x02 \x03(\v2\x15.lldproute.v1.NextHopR\bnextHops\"A\n" +

@@ -7,8 +7,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"lldproute/config"
+	"lldproute/plugin/internal/bgpls"
 	"lldproute/plugin/internal/daemon"
 	"lldproute/plugin/internal/demo"
+	"lldproute/plugin/internal/inert"
 )
 
 func configFlag(cmd *cobra.Command) *string {
@@ -57,7 +59,11 @@ func (a *app) flushCommand() *cobra.Command {
 	cmd.RunE = action(func(cmd *cobra.Command, _ []string) error {
 		cfg, err := a.load(*path)
 		if err != nil {
-			return err
+			// A bad file is a likely reason why the daemon is not coming back, and the state says where the routes are.
+			cmd.PrintErrln("lldproute: note: using the default state_dir, since the configuration cannot be read:", inert.Text(err.Error()))
+			if cfg, err = config.Parse("defaults", ""); err != nil {
+				return err
+			}
 		}
 		return daemon.Flush(cfg, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
 	})
@@ -80,6 +86,15 @@ func checkCommand() *cobra.Command {
 		return err
 	})
 	return cmd
+}
+
+func speakerCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: bgpls.ChildCommand, Hidden: true, Args: cobra.NoArgs,
+		RunE: action(func(cmd *cobra.Command, _ []string) error {
+			return bgpls.Child(cmd.InOrStdin(), cmd.OutOrStdout(), cmd.ErrOrStderr())
+		}),
+	}
 }
 
 func versionCommand() *cobra.Command {

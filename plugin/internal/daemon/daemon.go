@@ -47,6 +47,8 @@ type Daemon struct {
 	due      []*port       // those with something to do
 	local    local.Database
 	rib      *rib.RIB
+	// decaying is whether a call of rib.Decay is on its way.
+	decaying bool
 	backend  service[place, routing.Backend]
 	placed   place // as on disk
 	saver    *resume.Saver
@@ -144,5 +146,20 @@ func (d *Daemon) flush() {
 	}
 	routed := d.rib.Flush()
 	d.exportPrefixes(routed)
+	d.scheduleDecay()
 	d.watchers.publish(d, announced, routed)
+}
+
+func (d *Daemon) scheduleDecay() {
+	if d.decaying || !d.rib.Damping() {
+		return
+	}
+	d.decaying = true
+	d.after(time.Second, func() {
+		d.decaying = false
+		d.rib.Decay()
+		for _, p := range d.ports {
+			p.want(resolve) // what is let in again needs its next hop
+		}
+	})
 }

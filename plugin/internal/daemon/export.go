@@ -18,7 +18,7 @@ const graphDelay = 20 * time.Millisecond
 
 // exports are the outputs that take the topology.
 type exports struct {
-	bgpls service[string, *bgpls.Exporter]
+	bgpls service[string, *bgpls.Process]
 	ted   service[config.FRR, *ted.Feeder]
 	ospf  service[config.OSPF, *ospf.Flooder]
 	// area is what the other routers have flooded. Its Self is ospfd's router ID.
@@ -29,11 +29,14 @@ type exports struct {
 
 func (d *Daemon) syncExports() {
 	e, cfg := &d.exports, d.cfg
-	before := e.bgpls.runner
-	e.bgpls.ensure(d, cfg.BGPLS != nil, bgplsKey(cfg.BGPLS), func() *bgpls.Exporter { return bgpls.New(*cfg.BGPLS, d.log.Logger) })
-	if e.bgpls.runner != before {
-		d.exportPrefixes(slices.Collect(d.rib.Keys()))
-	}
+	e.bgpls.ensure(d, cfg.BGPLS != nil, bgplsKey(cfg.BGPLS), func() *bgpls.Process {
+		return bgpls.NewProcess(*cfg.BGPLS, d.log.Logger, func() {
+			d.post(func() {
+				d.graphChanged()
+				d.exportPrefixes(slices.Collect(d.rib.Keys()))
+			})
+		})
+	})
 	e.ted.ensure(d, cfg.TED, cfg.FRR, func() *ted.Feeder { return ted.New(cfg.FRR, d.log.Logger) })
 
 	var settings config.OSPF

@@ -88,7 +88,8 @@ func (d *Daemon) dataPlaneView(path rib.Path) *apiv1.DataPlane {
 
 func (d *Daemon) snapshot() metrics.Snapshot {
 	s := metrics.Snapshot{
-		Status: d.status(), Routes: map[string]int{}, Peers: map[string]int{}, Announcements: map[string]int{"sent": 0, "not sent": 0},
+		Status: d.status(), Conflicts: d.rib.Conflicts(),
+		Routes: map[string]int{}, Peers: map[string]int{}, Announcements: map[string]int{"sent": 0, "not sent": 0},
 	}
 	for state := routing.Pending; state <= routing.Rejected; state++ {
 		s.Routes[state.String()] = 0

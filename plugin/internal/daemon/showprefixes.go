@@ -74,7 +74,10 @@ func (r pathRow) view() *apiv1.Route {
 		Prefix: r.Key.Prefix.String(), Vrf: inert.UTF8(r.Key.VRF.Value().String()), Port: inert.UTF8(r.port),
 		Metric: r.Metric, Anycast: r.Anycast, Locator: r.Locator, Algorithm: uint32(r.Algorithm),
 		State: r.State.String(), Reason: inert.UTF8(r.Reason),
-		ChassisId: inert.UTF8(r.Sender.MSAP.Chassis.String()), SystemName: inert.UTF8(r.name), Fpm: r.dataPlane,
+		ChassisId: inert.UTF8(r.Sender.MSAP.Chassis.String()), SystemName: inert.UTF8(r.name), Fpm: r.dataPlane, Conflict: r.Conflict,
+	}
+	if r.Conflict {
+		view.Reason = strings.TrimPrefix(view.Reason+"; conflict: another host claims it too, and it is not flagged anycast", "; ")
 	}
 	if r.NextHop.IsValid() {
 		view.NextHop = r.NextHop.String()

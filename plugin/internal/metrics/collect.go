@@ -12,6 +12,7 @@ type Snapshot struct {
 	Counters []*apiv1.Counters
 	// These three are counts by state.
 	Routes, Announcements, Peers map[string]int
+	Conflicts                    int
 	// Unconfirmed is nil without [fpm].
 	Unconfirmed *int
 }
@@ -67,6 +68,7 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	for state, count := range snapshot.Routes {
 		s.gauge("routes", "Learnt paths, one for each prefix and neighbour.", count, "state", state)
 	}
+	s.gauge("conflicts", "Prefixes that several hosts claim without the anycast flag.", snapshot.Conflicts)
 	for state, count := range snapshot.Announcements {
 		s.gauge("announcements", "Prefixes that this machine wants announced.", count, "state", state)
 	}

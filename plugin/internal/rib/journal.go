@@ -62,7 +62,7 @@ func (b *batch) log(subject string, attrs ...slog.Attr) {
 		attrs = append(attrs, slog.String("reason", b.reason))
 	}
 	level := slog.LevelInfo
-	if b.verb == "rejected" {
+	if b.verb != "learnt" && b.verb != "removed" {
 		level = slog.LevelWarn
 	}
 	b.sender.Port.Log.LogAttrs(context.Background(), level, subject+" "+b.verb, attrs...)

@@ -19,6 +19,7 @@ const (
 	ownAddress
 	notAllowed
 	overLimit
+	damped
 )
 
 func (p *path) reason(prefix netip.Prefix) string {
@@ -29,6 +30,8 @@ func (p *path) reason(prefix netip.Prefix) string {
 		return "it is this router's own address"
 	case notAllowed:
 		return "not in the port's allow list"
+	case damped:
+		return "held down for flapping; it is let in again once it has been steady for a while"
 	case overLimit:
 		return fmt.Sprintf("the port is at its max_prefixes of %d", p.sender.Port.Policy.MaxPrefixes)
 	default:
@@ -47,6 +50,8 @@ func (r *RIB) decide(prefix netip.Prefix, p *path) verdict {
 		return ownAddress
 	case !port.Policy.Allow.Permits(prefix):
 		return notAllowed
+	case p.sender.isHeld(prefix):
+		return damped
 	case p.verdict != accepted && (port.accepted >= port.Policy.MaxPrefixes || port.waiting[prefix]):
 		return overLimit
 	default:
@@ -143,7 +148,7 @@ func (r *RIB) SetPolicy(port *Port, policy *config.Port) {
 	if old == nil || old.MaxPrefixes == policy.MaxPrefixes && slices.Equal(old.Allow, policy.Allow) {
 		return
 	}
-	for _, v := range [...]verdict{accepted, overLimit, notAllowed} {
+	for _, v := range [...]verdict{accepted, overLimit, notAllowed, damped} {
 		for _, p := range port.sorted(v) {
 			r.judge(p.prefix, p.path)
 		}
@@ -165,7 +170,7 @@ func (r *RIB) AddressChanged(addr netip.Addr) {
 
 // Configure sets how routes are made, and makes them all again.
 func (r *RIB) Configure(cfg *config.Config) {
-	r.routes, r.source = cfg.Routes, [2]netip.Addr{}
+	r.routes, r.damping, r.source = cfg.Routes, cfg.Damping, [2]netip.Addr{}
 	for _, addr := range cfg.Gateway.Source {
 		r.source[Family(addr)] = addr
 	}
@@ -190,6 +195,8 @@ func (r *RIB) foreignTopology(a Attributes) string {
 // obstacle is what keeps a path out of its route, if anything does short of a better path.
 func (r *RIB) obstacle(prefix netip.Prefix, p *path) (routing.Status, bool) {
 	switch hop := p.hop(prefix); {
+	case p.verdict == damped:
+		return routing.Status{State: routing.Damped, Reason: p.reason(prefix)}, true
 	case p.verdict != accepted:
 		return routing.Status{State: routing.Rejected, Reason: p.reason(prefix)}, true
 	case r.foreignTopology(p.Attributes) != "":

@@ -50,6 +50,7 @@ type Port struct {
 
 	senders          map[*Sender]struct{}
 	accepted, excess int
+	flaps            map[flapKey]flaps
 	// waiting are the prefixes that Restore holds back.
 	waiting map[netip.Prefix]bool
 }
@@ -121,8 +122,15 @@ type RIB struct {
 	isOwn  func(routing.VRF, netip.Addr) bool
 	table  *routing.Table
 
-	paths map[routing.Key]*path
-	ports map[*Port]struct{}
+	paths     map[routing.Key]*path
+	ports     map[*Port]struct{}
+	conflicts map[routing.Key]bool
+
+	damping *config.Damping // nil if it is off
+	// flapping are the ports that have flaps on record.
+	flapping map[*Port]struct{}
+	now      func() time.Time
+
 	// dirty are the keys whose route may have changed, perhaps repeatedly.
 	dirty []routing.Key
 	heard time.Time
@@ -132,7 +140,10 @@ type RIB struct {
 
 // New returns an empty RIB that feeds table. isOwn tells the machine's own addresses.
 func New(table *routing.Table, isOwn func(routing.VRF, netip.Addr) bool) *RIB {
-	return &RIB{table: table, isOwn: isOwn, paths: map[routing.Key]*path{}, ports: map[*Port]struct{}{}}
+	return &RIB{
+		table: table, isOwn: isOwn, now: time.Now, paths: map[routing.Key]*path{}, conflicts: map[routing.Key]bool{},
+		ports: map[*Port]struct{}{}, flapping: map[*Port]struct{}{},
+	}
 }
 
 // NewSender adds a neighbour with no claims.
@@ -273,6 +284,9 @@ func (r *RIB) remove(s *Sender, prefix netip.Prefix, cause string) {
 	p, key := s.paths[prefix], s.key(prefix)
 	if p.verdict == accepted {
 		r.journal.add(s, "removed", prefix, cause)
+	}
+	if p.verdict == accepted || p.verdict == damped {
+		r.noteFlap(s, prefix)
 	}
 	r.setVerdict(prefix, p, unjudged)
 	delete(s.paths, prefix)

@@ -101,6 +101,9 @@ func (r *RIB) Flush() []routing.Key {
 		r.table.Apply(changes, r.heard)
 	}
 	r.dirty, r.heard = nil, time.Time{}
+	for _, key := range dirty {
+		r.noteConflict(key)
+	}
 	r.journal.flush()
 	return dirty
 }
@@ -113,6 +116,8 @@ type Path struct {
 	NextHop netip.Addr // invalid if there is none
 	// Accepted is whether policy has let it in.
 	Accepted bool
+	// Conflict is whether another host claims the prefix too, and not all flag it anycast.
+	Conflict bool
 	routing.Status
 	// Route is the desired route, if the path is part of it.
 	Route *routing.Route
@@ -143,6 +148,7 @@ func (r *RIB) Locators(s *Sender) (paths []Path) {
 
 func (r *RIB) describe(key routing.Key, p *path, best []*path) Path {
 	view := Path{Key: key, Sender: p.sender, Attributes: p.Attributes, NextHop: p.hop(key.Prefix).Addr, Accepted: p.verdict == accepted}
+	view.Conflict = view.Accepted && r.conflicts[key]
 	var out bool
 	if view.Status, out = r.obstacle(key.Prefix, p); out {
 		return view

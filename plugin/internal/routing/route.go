@@ -79,11 +79,14 @@ const (
 	Pending State = iota
 	Installed
 	Standby
+	Damped
 	Rejected
 )
 
 // String returns the state's name in the API.
-func (s State) String() string { return [...]string{"pending", "installed", "standby", "rejected"}[s] }
+func (s State) String() string {
+	return [...]string{"pending", "installed", "standby", "damped", "rejected"}[s]
+}
 
 // Status is a route's state, and for any but Installed the reason.
 type Status struct {

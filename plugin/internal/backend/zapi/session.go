@@ -28,7 +28,8 @@ type session struct {
 	unswept  []zebra.VRF
 	// barriers is how many are on their way. The first is the answer to Hello.
 	barriers int
-	// changed are the interfaces whose routes must be sent again.
+	// changed are the interfaces whose routes must be sent again, and whether the IPv6 ones too.
+	// FRR 8.4 replaces an IPv6 route by deleting it first, so none is sent without need.
 	changed map[int]bool
 	retries routing.Retries
 	batch   []routing.Change
@@ -163,8 +164,11 @@ func (s *session) resendChanged() {
 	if len(s.changed) == 0 {
 		return
 	}
-	s.table.Resend(func(_ routing.Key, r *routing.Route) bool {
-		return slices.ContainsFunc(r.NextHops, func(hop routing.NextHop) bool { return s.changed[hop.Index] })
+	s.table.Resend(func(key routing.Key, r *routing.Route) bool {
+		return slices.ContainsFunc(r.NextHops, func(hop routing.NextHop) bool {
+			both, changed := s.changed[hop.Index]
+			return both || changed && key.Prefix.Addr().Is4()
+		})
 	})
 	clear(s.changed)
 }
@@ -174,7 +178,7 @@ func (s *session) handle(event zebra.Event) {
 	case zebra.RouteNotice:
 		s.notice(routing.Key{VRF: s.vrfs[e.VRF], Prefix: e.Prefix}, e.Result)
 	case zebra.InterfaceChanged:
-		s.changed[e.Index] = true
+		s.changed[e.Index] = s.changed[e.Index] || !e.IPv4Only
 	case zebra.BarrierPassed:
 		s.barriers--
 	case zebra.VRFAdded:
