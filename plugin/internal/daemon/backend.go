@@ -85,7 +85,10 @@ func (p place) flush(log *slog.Logger) error {
 	}
 	stopped, cancel := context.WithCancel(context.Background())
 	cancel()
-	return backend.Run(stopped)
+	if err := backend.Run(stopped); !errors.Is(err, routing.ErrAway) {
+		return err
+	}
+	return nil
 }
 
 // claimBackend returns the back end to start with, if any. Routes that an earlier run left elsewhere are removed.
@@ -103,20 +106,29 @@ func (d *Daemon) claimBackend() (routing.Backend, error) {
 	if here == (place{}) {
 		return nil, nil
 	}
-	backend := here.open(d.table, earlier == here, d.log.Logger)
+	// Where the file is damaged or cannot be written, its absence does not prove that there are no routes.
+	resuming := earlier == here || d.store.Damaged() || !d.notePlace(here)
+	backend := here.open(d.table, resuming, d.log.Logger)
 	return backend, backend.Claim()
 }
 
 func (d *Daemon) syncBackend() {
 	here := placeOf(d.cfg)
 	d.backend.ensure(d, here != place{}, here, func() routing.Backend { return here.open(d.table, false, d.log.Logger) })
+	d.notePlace(here)
+}
+
+// notePlace reports whether the file says here.
+func (d *Daemon) notePlace(here place) bool {
 	if here == d.placed {
-		return
+		return true
 	}
-	d.placed = here
 	if err := store.Save(d.store, placeFile, here, store.OutlivesCrash); err != nil {
 		d.log.Warn("cannot note where the routes are; a restart may lose them for a moment", "error", err)
+		return false
 	}
+	d.placed = here
+	return true
 }
 
 // Flush removes what a daemon that is not running has left: its routes, and the state to resume them from.

@@ -153,6 +153,8 @@ func (d *Daemon) end(cause error) error {
 	err := d.backend.err()
 	if err == nil {
 		err = d.store.Remove(placeFile)
+	} else if errors.Is(err, routing.ErrAway) {
+		err = nil
 	}
 	return errors.Join(err, forgetState(d.store))
 }

@@ -49,7 +49,7 @@ func (s *service[K, R]) start(d *Daemon, key K, r R) {
 			<-previous.done
 		}
 		if next.err = r.Run(ctx); next.err != nil && d.ctx.Err() == nil {
-			d.log.Error(next.err.Error())
+			d.log.Warn("an output that was turned off could not clean up", "error", next.err)
 		}
 	})
 }

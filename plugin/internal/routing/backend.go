@@ -11,6 +11,10 @@ import (
 // ErrRestart is the cause with which a Backend's context ends if it is to leave its routes in place.
 var ErrRestart = errors.New("leaving for a restart")
 
+// ErrAway is a Backend's error for a stop at which its other end was not running. That is
+// no failure, but a daemon that was killed may have left routes, for the next run to remove.
+var ErrAway = errors.New("the routes' owner is not running")
+
 // Backend puts a Table's routes somewhere.
 type Backend interface {
 	// Claim fails if another instance owns the routes that this one would.

@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -30,8 +31,9 @@ var ErrLocked = errors.New("is in use by another lldproute")
 
 // Store is a state directory, held by this process alone.
 type Store struct {
-	dir *os.File
-	log *slog.Logger
+	dir     *os.File
+	log     *slog.Logger
+	damaged atomic.Bool
 }
 
 // Open makes the directory if need be, and locks it.
@@ -62,6 +64,9 @@ func Lock(path string, flag int) (*os.File, error) {
 		}
 	}
 }
+
+// Damaged reports whether any file has been set aside since Open.
+func (s *Store) Damaged() bool { return s.damaged.Load() }
 
 // Close releases the directory.
 func (s *Store) Close() { _ = s.dir.Close() }
@@ -121,6 +126,7 @@ func Load[T Checker](s *Store, name string) (T, error) {
 	if errors.Is(damage, errNewer) {
 		return zero, fmt.Errorf("%s %w; install that release again, or move the file away", file.Name(), damage)
 	}
+	s.damaged.Store(true)
 	aside := file.Name() + ".damaged-" + time.Now().UTC().Format("20060102T150405.000Z")
 	s.log.Error("a state file is damaged; it is set aside and lldproute goes on without it",
 		"file", file.Name(), "moved_to", aside, "error", errors.Join(damage, os.Rename(file.Name(), aside)))

@@ -75,8 +75,11 @@ func (b *Backend) Run(ctx context.Context) error {
 	}
 	b.keepUntil = time.Time{}
 	err := b.withSession((*session).converge)
-	if err == nil || status.Code(err) == codes.Unavailable || errors.Is(err, errBehindMgmtd) {
-		return nil // no staticd, no routes
+	switch {
+	case err == nil || errors.Is(err, errBehindMgmtd):
+		return nil
+	case status.Code(err) == codes.Unavailable:
+		return routing.ErrAway
 	}
 	return fmt.Errorf("remove the routes from staticd: %w; run lldproute flush once it answers", err)
 }

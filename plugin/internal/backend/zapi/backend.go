@@ -21,6 +21,8 @@ const (
 	dialTimeout = 3 * time.Second
 	// staleTime is how long the releases that honour it keep our routes if we never return.
 	staleTime = 2 * time.Minute
+	// maxRemoving bounds the removals on record, since zebra confirms none of a route that it never installed.
+	maxRemoving = 250_000
 	// handOver is time for zebra to see one connection end before the next says hello.
 	handOver = 100 * time.Millisecond
 )
@@ -34,11 +36,17 @@ type Backend struct {
 	lock      io.Closer
 	// resuming is whether zebra may hold an earlier run's routes, not yet swept.
 	resuming bool
+	// removing are the routes whose removal zebra has not confirmed. One that dies
+	// first leaves them in the kernel, and the next does not always sweep them.
+	removing map[routing.Key]struct{}
 }
 
 // New returns the back end. Resuming says that an earlier run left its routes in place.
 func New(frr config.FRR, routeType zebra.RouteType, table *routing.Table, resuming bool, log *slog.Logger) *Backend {
-	return &Backend{frr: frr, routeType: routeType, table: table, link: retry.NewLink("zebra", log), resuming: resuming}
+	return &Backend{
+		frr: frr, routeType: routeType, table: table, link: retry.NewLink("zebra", log),
+		resuming: resuming, removing: map[routing.Key]struct{}{},
+	}
 }
 
 // Claim implements routing.Backend. FRR's directory need not be there yet.
@@ -123,7 +131,7 @@ func (b *Backend) removeAll(s *session) error {
 	if s == nil {
 		var err error
 		if s, err = b.connect(ctx); retry.Absent(err) || errors.Is(err, zebra.ErrUnsupported) {
-			return nil // no zebra, no routes
+			return routing.ErrAway
 		} else if err != nil {
 			return fmt.Errorf("remove the routes from zebra: %w", err)
 		}

@@ -3,6 +3,7 @@ package zapi
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -82,6 +83,8 @@ func (s *session) run(ctx context.Context) error {
 	}
 	s.enableRestart(0)
 	s.table.SetOutage("")
+	s.table.Inherit(slices.Collect(maps.Keys(s.removing)))
+	clear(s.removing)
 	s.table.Resend(func(routing.Key, *routing.Route) bool { return true })
 	s.link.Up("FRR " + s.client.Releases())
 	for {
@@ -148,6 +151,10 @@ func (s *session) queue(change routing.Change) {
 	s.vrfs[vrf] = change.Key.VRF
 	r := change.Route
 	if r == nil {
+		if len(s.removing) >= maxRemoving {
+			clear(s.removing)
+		}
+		s.removing[change.Key] = struct{}{}
 		s.client.DeleteRoute(vrf, change.Key.Prefix)
 		return
 	}
@@ -196,6 +203,9 @@ func (s *session) enableRestart(vrf zebra.VRF) {
 
 func (s *session) notice(key routing.Key, result zebra.Result) {
 	s.retries.Remove(key)
+	if result == zebra.Removed {
+		delete(s.removing, key)
+	}
 	switch result {
 	case zebra.Installed:
 		s.table.Report(key, routing.Status{State: routing.Installed})
