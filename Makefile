@@ -1,4 +1,5 @@
-VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
+# A Debian version that rises with each commit.
+VERSION ?= 0.1.$(shell git rev-list --count HEAD 2>/dev/null || echo 0)
 
 # What is slow to fetch or build is kept here, outside the checkout.
 export LLDPROUTE_CACHE ?= /var/cache/lldproute-test
@@ -10,7 +11,7 @@ UNIT = $(shell go list ./... | grep -v '^lldproute/test/')
 # These tests mostly wait on protocol timers, so more run at once than there are cores.
 E2E := LLDPROUTE_BIN=$(CURDIR)/bin/lldproute go test -count=1 -parallel=8
 
-.PHONY: build demo test test-heavy lint fuzz soak
+.PHONY: build demo test test-heavy lint deb fuzz soak
 
 build:
 	CGO_ENABLED=0 go build -trimpath -buildvcs=false -ldflags "-X lldproute/plugin/internal/cli.version=$(VERSION)" \
@@ -26,10 +27,11 @@ test: build
 	$(E2E) ./test/e2e
 
 test-heavy: build
-	test/setup.sh test other-frr guest grpc
+	test/setup.sh test other-frr guest grpc install
 	LLDPROUTE_FRR_ROOT=$(LLDPROUTE_CACHE)/other-frr $(E2E) -tags heavy ./test/e2e
 	$(E2E) -tags heavy -run Northbound ./test/e2e
 	$(E2E) -parallel=2 -timeout=30m ./test/guest
+	$(E2E) -timeout=30m ./test/install
 
 FUZZTIME ?= 3m
 fuzz:
@@ -41,6 +43,9 @@ SOAK ?= 1h
 soak: build
 	test/setup.sh test
 	LLDPROUTE_SOAK=$(SOAK) $(E2E) -timeout 0 -v -run Chaos ./test/e2e
+
+deb:
+	for arch in amd64 arm64; do packaging/build-deb.sh $(VERSION) $$arch dist || exit; done
 
 lint:
 	$(LINT) version 2>/dev/null | grep -qwF $(LINT_VERSION) || \

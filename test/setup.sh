@@ -29,7 +29,7 @@ packages() {
 	apt-get update -qq
 	apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 	for name in "${missing[@]}"; do
-		case $name in frr | lldpd | gobgpd | bird2) systemctl disable "${name%2}" >/dev/null 2>&1 || true ;; esac
+		case $name in frr | lldpd | gobgpd | bird2 | prometheus) systemctl disable "${name%2}" >/dev/null 2>&1 || true ;; esac
 	done
 }
 
@@ -55,11 +55,13 @@ debian_root() {
 
 step_make() { packages make; }
 
+promtool_package() { if [ "$(this_release)" = bookworm ]; then echo prometheus; else echo promtool; fi; }
+
 step_demo() { packages frr iproute2 iputils-ping; }
 
 step_test() {
 	step_demo
-	packages gcc libc6-dev lldpd tshark nftables gobgpd
+	packages gcc libc6-dev lldpd tshark nftables gobgpd "$(promtool_package)" graphviz git
 }
 
 step_other_frr() { debian_root "$(other_release)" other-frr frr,iproute2,tshark; }
@@ -73,6 +75,15 @@ step_grpc() {
 		[ -d "$root$grpc_module" ] && continue
 		[ -n "$(mirror)" ] || apt-get update -qq
 		chroot "$root" bash -c "$(cat "$script")" grpc-module.sh "$(mirror)" "$grpc_module"
+	done
+}
+
+# step_install makes clean Debians with systemd for test/install.
+step_install() {
+	local release
+	packages lintian systemd-container git
+	for release in bookworm trixie; do
+		debian_root $release "systemd-$release" systemd,systemd-sysv,dbus,frr,iproute2,iputils-ping,procps
 	done
 }
 

@@ -834,14 +834,17 @@ func (*GetStatusRequest) Descriptor() ([]byte, []int) {
 }
 
 type GetStatusResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Version       string                 `protobuf:"bytes,1,opt,name=version,proto3" json:"version,omitempty"`
-	ChassisId     string                 `protobuf:"bytes,2,opt,name=chassis_id,json=chassisId,proto3" json:"chassis_id,omitempty"`
-	Outputs       []*Output              `protobuf:"bytes,3,rep,name=outputs,proto3" json:"outputs,omitempty"`
-	Ports         []*Port                `protobuf:"bytes,4,rep,name=ports,proto3" json:"ports,omitempty"`
-	Drain         Drain                  `protobuf:"varint,5,opt,name=drain,proto3,enum=lldproute.v1.Drain" json:"drain,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Version    string                 `protobuf:"bytes,1,opt,name=version,proto3" json:"version,omitempty"`
+	ChassisId  string                 `protobuf:"bytes,2,opt,name=chassis_id,json=chassisId,proto3" json:"chassis_id,omitempty"`
+	Outputs    []*Output              `protobuf:"bytes,3,rep,name=outputs,proto3" json:"outputs,omitempty"`
+	Ports      []*Port                `protobuf:"bytes,4,rep,name=ports,proto3" json:"ports,omitempty"`
+	Drain      Drain                  `protobuf:"varint,5,opt,name=drain,proto3,enum=lldproute.v1.Drain" json:"drain,omitempty"`
+	SystemName string                 `protobuf:"bytes,6,opt,name=system_name,json=systemName,proto3" json:"system_name,omitempty"`
+	// Those that its configuration needs and the daemon lacks.
+	MissingCapabilities []string `protobuf:"bytes,7,rep,name=missing_capabilities,json=missingCapabilities,proto3" json:"missing_capabilities,omitempty"`
+	unknownFields       protoimpl.UnknownFields
+	sizeCache           protoimpl.SizeCache
 }
 
 func (x *GetStatusResponse) Reset() {
@@ -907,6 +910,20 @@ func (x *GetStatusResponse) GetDrain() Drain {
 		return x.Drain
 	}
 	return Drain_DRAIN_UNSPECIFIED
+}
+
+func (x *GetStatusResponse) GetSystemName() string {
+	if x != nil {
+		return x.SystemName
+	}
+	return ""
+}
+
+func (x *GetStatusResponse) GetMissingCapabilities() []string {
+	if x != nil {
+		return x.MissingCapabilities
+	}
+	return nil
 }
 
 // A connection that the daemon keeps, such as the one to zebra.
@@ -3188,6 +3205,401 @@ func (x *Peer) GetGtsm() bool {
 	return false
 }
 
+// What "lldproute decode" prints of a frame, beside the fields of Neighbor.
+type Frame struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its number in the capture, from 1.
+	Frame uint32 `protobuf:"varint,1,opt,name=frame,proto3" json:"frame,omitempty"`
+	Time  string `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
+	// False if a receiver discards it, and then fault says why.
+	Valid bool   `protobuf:"varint,3,opt,name=valid,proto3" json:"valid,omitempty"`
+	Fault string `protobuf:"bytes,4,opt,name=fault,proto3" json:"fault,omitempty"`
+	// normal, request or extension.
+	Pdu            string     `protobuf:"bytes,5,opt,name=pdu,proto3" json:"pdu,omitempty"`
+	DestinationMac string     `protobuf:"bytes,6,opt,name=destination_mac,json=destinationMac,proto3" json:"destination_mac,omitempty"`
+	Vlans          []uint32   `protobuf:"varint,7,rep,packed,name=vlans,proto3" json:"vlans,omitempty"`
+	HostPrefixes   []*Prefix  `protobuf:"bytes,8,rep,name=host_prefixes,json=hostPrefixes,proto3" json:"host_prefixes,omitempty"`
+	Locators       []*Locator `protobuf:"bytes,9,rep,name=locators,proto3" json:"locators,omitempty"`
+	Msds           []*Msd     `protobuf:"bytes,10,rep,name=msds,proto3" json:"msds,omitempty"`
+	Bgp            *BgpConfig `protobuf:"bytes,11,opt,name=bgp,proto3" json:"bgp,omitempty"`
+	MudUrl         string     `protobuf:"bytes,12,opt,name=mud_url,json=mudUrl,proto3" json:"mud_url,omitempty"`
+	// Of a manifest or a request.
+	ReturnMac string `protobuf:"bytes,13,opt,name=return_mac,json=returnMac,proto3" json:"return_mac,omitempty"`
+	// Those that a manifest or a request lists, or an extension PDU's own.
+	Descriptors []*Descriptor `protobuf:"bytes,14,rep,name=descriptors,proto3" json:"descriptors,omitempty"`
+	// One for each TLV that a receiver ignores as malformed.
+	TlvFaults     []string `protobuf:"bytes,15,rep,name=tlv_faults,json=tlvFaults,proto3" json:"tlv_faults,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Frame) Reset() {
+	*x = Frame{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[46]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Frame) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Frame) ProtoMessage() {}
+
+func (x *Frame) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[46]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Frame.ProtoReflect.Descriptor instead.
+func (*Frame) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{46}
+}
+
+func (x *Frame) GetFrame() uint32 {
+	if x != nil {
+		return x.Frame
+	}
+	return 0
+}
+
+func (x *Frame) GetTime() string {
+	if x != nil {
+		return x.Time
+	}
+	return ""
+}
+
+func (x *Frame) GetValid() bool {
+	if x != nil {
+		return x.Valid
+	}
+	return false
+}
+
+func (x *Frame) GetFault() string {
+	if x != nil {
+		return x.Fault
+	}
+	return ""
+}
+
+func (x *Frame) GetPdu() string {
+	if x != nil {
+		return x.Pdu
+	}
+	return ""
+}
+
+func (x *Frame) GetDestinationMac() string {
+	if x != nil {
+		return x.DestinationMac
+	}
+	return ""
+}
+
+func (x *Frame) GetVlans() []uint32 {
+	if x != nil {
+		return x.Vlans
+	}
+	return nil
+}
+
+func (x *Frame) GetHostPrefixes() []*Prefix {
+	if x != nil {
+		return x.HostPrefixes
+	}
+	return nil
+}
+
+func (x *Frame) GetLocators() []*Locator {
+	if x != nil {
+		return x.Locators
+	}
+	return nil
+}
+
+func (x *Frame) GetMsds() []*Msd {
+	if x != nil {
+		return x.Msds
+	}
+	return nil
+}
+
+func (x *Frame) GetBgp() *BgpConfig {
+	if x != nil {
+		return x.Bgp
+	}
+	return nil
+}
+
+func (x *Frame) GetMudUrl() string {
+	if x != nil {
+		return x.MudUrl
+	}
+	return ""
+}
+
+func (x *Frame) GetReturnMac() string {
+	if x != nil {
+		return x.ReturnMac
+	}
+	return ""
+}
+
+func (x *Frame) GetDescriptors() []*Descriptor {
+	if x != nil {
+		return x.Descriptors
+	}
+	return nil
+}
+
+func (x *Frame) GetTlvFaults() []string {
+	if x != nil {
+		return x.TlvFaults
+	}
+	return nil
+}
+
+// One revision of one extension PDU.
+type Descriptor struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Number   uint32                 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
+	Revision uint32                 `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
+	// In hexadecimal.
+	Check         string `protobuf:"bytes,3,opt,name=check,proto3" json:"check,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Descriptor) Reset() {
+	*x = Descriptor{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[47]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Descriptor) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Descriptor) ProtoMessage() {}
+
+func (x *Descriptor) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[47]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Descriptor.ProtoReflect.Descriptor instead.
+func (*Descriptor) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{47}
+}
+
+func (x *Descriptor) GetNumber() uint32 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *Descriptor) GetRevision() uint32 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+func (x *Descriptor) GetCheck() string {
+	if x != nil {
+		return x.Check
+	}
+	return ""
+}
+
+// The content of BGP Config TLVs.
+type BgpConfig struct {
+	state          protoimpl.MessageState `protogen:"open.v1"`
+	Peerings       []*Peering             `protobuf:"bytes,1,rep,name=peerings,proto3" json:"peerings,omitempty"`
+	As             []uint32               `protobuf:"varint,2,rep,packed,name=as,proto3" json:"as,omitempty"`
+	RouterId       string                 `protobuf:"bytes,3,opt,name=router_id,json=routerId,proto3" json:"router_id,omitempty"`
+	Group          *uint32                `protobuf:"varint,4,opt,name=group,proto3,oneof" json:"group,omitempty"`
+	Md5            bool                   `protobuf:"varint,5,opt,name=md5,proto3" json:"md5,omitempty"`
+	TcpAo          bool                   `protobuf:"varint,6,opt,name=tcp_ao,json=tcpAo,proto3" json:"tcp_ao,omitempty"`
+	Gtsm           bool                   `protobuf:"varint,7,opt,name=gtsm,proto3" json:"gtsm,omitempty"`
+	KeyChain       string                 `protobuf:"bytes,8,opt,name=key_chain,json=keyChain,proto3" json:"key_chain,omitempty"`
+	LocalAddresses []string               `protobuf:"bytes,9,rep,name=local_addresses,json=localAddresses,proto3" json:"local_addresses,omitempty"`
+	StateVersion   *uint32                `protobuf:"varint,10,opt,name=state_version,json=stateVersion,proto3,oneof" json:"state_version,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *BgpConfig) Reset() {
+	*x = BgpConfig{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[48]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BgpConfig) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BgpConfig) ProtoMessage() {}
+
+func (x *BgpConfig) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[48]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BgpConfig.ProtoReflect.Descriptor instead.
+func (*BgpConfig) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{48}
+}
+
+func (x *BgpConfig) GetPeerings() []*Peering {
+	if x != nil {
+		return x.Peerings
+	}
+	return nil
+}
+
+func (x *BgpConfig) GetAs() []uint32 {
+	if x != nil {
+		return x.As
+	}
+	return nil
+}
+
+func (x *BgpConfig) GetRouterId() string {
+	if x != nil {
+		return x.RouterId
+	}
+	return ""
+}
+
+func (x *BgpConfig) GetGroup() uint32 {
+	if x != nil && x.Group != nil {
+		return *x.Group
+	}
+	return 0
+}
+
+func (x *BgpConfig) GetMd5() bool {
+	if x != nil {
+		return x.Md5
+	}
+	return false
+}
+
+func (x *BgpConfig) GetTcpAo() bool {
+	if x != nil {
+		return x.TcpAo
+	}
+	return false
+}
+
+func (x *BgpConfig) GetGtsm() bool {
+	if x != nil {
+		return x.Gtsm
+	}
+	return false
+}
+
+func (x *BgpConfig) GetKeyChain() string {
+	if x != nil {
+		return x.KeyChain
+	}
+	return ""
+}
+
+func (x *BgpConfig) GetLocalAddresses() []string {
+	if x != nil {
+		return x.LocalAddresses
+	}
+	return nil
+}
+
+func (x *BgpConfig) GetStateVersion() uint32 {
+	if x != nil && x.StateVersion != nil {
+		return *x.StateVersion
+	}
+	return 0
+}
+
+type Peering struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Address string                 `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
+	// By name, as AFI/SAFI, or "any".
+	Families      []string `protobuf:"bytes,2,rep,name=families,proto3" json:"families,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Peering) Reset() {
+	*x = Peering{}
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[49]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Peering) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Peering) ProtoMessage() {}
+
+func (x *Peering) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_api_v1_lldproute_proto_msgTypes[49]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Peering.ProtoReflect.Descriptor instead.
+func (*Peering) Descriptor() ([]byte, []int) {
+	return file_plugin_api_v1_lldproute_proto_rawDescGZIP(), []int{49}
+}
+
+func (x *Peering) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *Peering) GetFamilies() []string {
+	if x != nil {
+		return x.Families
+	}
+	return nil
+}
+
 var File_plugin_api_v1_lldproute_proto protoreflect.FileDescriptor
 
 const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
@@ -3232,14 +3644,17 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\x06routes\x18\x06 \x03(\v2\x13.lldproute.v1.RouteR\x06routes\x122\n" +
 	"\bneighbor\x18\a \x01(\v2\x16.lldproute.v1.NeighborR\bneighbor\x12\x10\n" +
 	"\x03vrf\x18\b \x01(\tR\x03vrf\"\x12\n" +
-	"\x10GetStatusRequest\"\xd1\x01\n" +
+	"\x10GetStatusRequest\"\xa5\x02\n" +
 	"\x11GetStatusResponse\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\tR\aversion\x12\x1d\n" +
 	"\n" +
 	"chassis_id\x18\x02 \x01(\tR\tchassisId\x12.\n" +
 	"\aoutputs\x18\x03 \x03(\v2\x14.lldproute.v1.OutputR\aoutputs\x12(\n" +
 	"\x05ports\x18\x04 \x03(\v2\x12.lldproute.v1.PortR\x05ports\x12)\n" +
-	"\x05drain\x18\x05 \x01(\x0e2\x13.lldproute.v1.DrainR\x05drain\"l\n" +
+	"\x05drain\x18\x05 \x01(\x0e2\x13.lldproute.v1.DrainR\x05drain\x12\x1f\n" +
+	"\vsystem_name\x18\x06 \x01(\tR\n" +
+	"systemName\x121\n" +
+	"\x14missing_capabilities\x18\a \x03(\tR\x13missingCapabilities\"l\n" +
 	"\x06Output\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1c\n" +
 	"\tconnected\x18\x02 \x01(\bR\tconnected\x12\x16\n" +
@@ -3441,7 +3856,48 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\rstate_version\x18\f \x01(\rR\fstateVersion\x12\x10\n" +
 	"\x03md5\x18\r \x01(\bR\x03md5\x12\x12\n" +
 	"\x04gtsm\x18\x0e \x01(\bR\x04gtsmB\b\n" +
-	"\x06_group*D\n" +
+	"\x06_group\"\x81\x04\n" +
+	"\x05Frame\x12\x14\n" +
+	"\x05frame\x18\x01 \x01(\rR\x05frame\x12\x12\n" +
+	"\x04time\x18\x02 \x01(\tR\x04time\x12\x14\n" +
+	"\x05valid\x18\x03 \x01(\bR\x05valid\x12\x14\n" +
+	"\x05fault\x18\x04 \x01(\tR\x05fault\x12\x10\n" +
+	"\x03pdu\x18\x05 \x01(\tR\x03pdu\x12'\n" +
+	"\x0fdestination_mac\x18\x06 \x01(\tR\x0edestinationMac\x12\x14\n" +
+	"\x05vlans\x18\a \x03(\rR\x05vlans\x129\n" +
+	"\rhost_prefixes\x18\b \x03(\v2\x14.lldproute.v1.PrefixR\fhostPrefixes\x121\n" +
+	"\blocators\x18\t \x03(\v2\x15.lldproute.v1.LocatorR\blocators\x12%\n" +
+	"\x04msds\x18\n" +
+	" \x03(\v2\x11.lldproute.v1.MsdR\x04msds\x12)\n" +
+	"\x03bgp\x18\v \x01(\v2\x17.lldproute.v1.BgpConfigR\x03bgp\x12\x17\n" +
+	"\amud_url\x18\f \x01(\tR\x06mudUrl\x12\x1d\n" +
+	"\n" +
+	"return_mac\x18\r \x01(\tR\treturnMac\x12:\n" +
+	"\vdescriptors\x18\x0e \x03(\v2\x18.lldproute.v1.DescriptorR\vdescriptors\x12\x1d\n" +
+	"\n" +
+	"tlv_faults\x18\x0f \x03(\tR\ttlvFaults\"V\n" +
+	"\n" +
+	"Descriptor\x12\x16\n" +
+	"\x06number\x18\x01 \x01(\rR\x06number\x12\x1a\n" +
+	"\brevision\x18\x02 \x01(\rR\brevision\x12\x14\n" +
+	"\x05check\x18\x03 \x01(\tR\x05check\"\xcf\x02\n" +
+	"\tBgpConfig\x121\n" +
+	"\bpeerings\x18\x01 \x03(\v2\x15.lldproute.v1.PeeringR\bpeerings\x12\x0e\n" +
+	"\x02as\x18\x02 \x03(\rR\x02as\x12\x1b\n" +
+	"\trouter_id\x18\x03 \x01(\tR\brouterId\x12\x19\n" +
+	"\x05group\x18\x04 \x01(\rH\x00R\x05group\x88\x01\x01\x12\x10\n" +
+	"\x03md5\x18\x05 \x01(\bR\x03md5\x12\x15\n" +
+	"\x06tcp_ao\x18\x06 \x01(\bR\x05tcpAo\x12\x12\n" +
+	"\x04gtsm\x18\a \x01(\bR\x04gtsm\x12\x1b\n" +
+	"\tkey_chain\x18\b \x01(\tR\bkeyChain\x12'\n" +
+	"\x0flocal_addresses\x18\t \x03(\tR\x0elocalAddresses\x12(\n" +
+	"\rstate_version\x18\n" +
+	" \x01(\rH\x01R\fstateVersion\x88\x01\x01B\b\n" +
+	"\x06_groupB\x10\n" +
+	"\x0e_state_version\"?\n" +
+	"\aPeering\x12\x18\n" +
+	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x1a\n" +
+	"\bfamilies\x18\x02 \x03(\tR\bfamilies*D\n" +
 	"\x05Drain\x12\x15\n" +
 	"\x11DRAIN_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fDRAIN_METRIC\x10\x01\x12\x12\n" +
@@ -3476,7 +3932,7 @@ func file_plugin_api_v1_lldproute_proto_rawDescGZIP() []byte {
 }
 
 var file_plugin_api_v1_lldproute_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_plugin_api_v1_lldproute_proto_msgTypes = make([]protoimpl.MessageInfo, 48)
+var file_plugin_api_v1_lldproute_proto_msgTypes = make([]protoimpl.MessageInfo, 52)
 var file_plugin_api_v1_lldproute_proto_goTypes = []any{
 	(Drain)(0),                        // 0: lldproute.v1.Drain
 	(*Prefix)(nil),                    // 1: lldproute.v1.Prefix
@@ -3525,8 +3981,12 @@ var file_plugin_api_v1_lldproute_proto_goTypes = []any{
 	(*ListPeersRequest)(nil),          // 44: lldproute.v1.ListPeersRequest
 	(*ListPeersResponse)(nil),         // 45: lldproute.v1.ListPeersResponse
 	(*Peer)(nil),                      // 46: lldproute.v1.Peer
-	nil,                               // 47: lldproute.v1.Counters.FramesDiscardedEntry
-	nil,                               // 48: lldproute.v1.Counters.TlvsDiscardedEntry
+	(*Frame)(nil),                     // 47: lldproute.v1.Frame
+	(*Descriptor)(nil),                // 48: lldproute.v1.Descriptor
+	(*BgpConfig)(nil),                 // 49: lldproute.v1.BgpConfig
+	(*Peering)(nil),                   // 50: lldproute.v1.Peering
+	nil,                               // 51: lldproute.v1.Counters.FramesDiscardedEntry
+	nil,                               // 52: lldproute.v1.Counters.TlvsDiscardedEntry
 }
 var file_plugin_api_v1_lldproute_proto_depIdxs = []int32{
 	1,  // 0: lldproute.v1.AnnounceRequest.prefixes:type_name -> lldproute.v1.Prefix
@@ -3549,8 +4009,8 @@ var file_plugin_api_v1_lldproute_proto_depIdxs = []int32{
 	23, // 17: lldproute.v1.ListAnnouncementsRequest.filter:type_name -> lldproute.v1.Filter
 	31, // 18: lldproute.v1.ListAnnouncementsResponse.announcements:type_name -> lldproute.v1.Announcement
 	34, // 19: lldproute.v1.ListCountersResponse.counters:type_name -> lldproute.v1.Counters
-	47, // 20: lldproute.v1.Counters.frames_discarded:type_name -> lldproute.v1.Counters.FramesDiscardedEntry
-	48, // 21: lldproute.v1.Counters.tlvs_discarded:type_name -> lldproute.v1.Counters.TlvsDiscardedEntry
+	51, // 20: lldproute.v1.Counters.frames_discarded:type_name -> lldproute.v1.Counters.FramesDiscardedEntry
+	52, // 21: lldproute.v1.Counters.tlvs_discarded:type_name -> lldproute.v1.Counters.TlvsDiscardedEntry
 	37, // 22: lldproute.v1.ListLocatorsResponse.locators:type_name -> lldproute.v1.Locator
 	38, // 23: lldproute.v1.Locator.sids:type_name -> lldproute.v1.Sid
 	40, // 24: lldproute.v1.Locator.msds:type_name -> lldproute.v1.Msd
@@ -3558,39 +4018,45 @@ var file_plugin_api_v1_lldproute_proto_depIdxs = []int32{
 	43, // 26: lldproute.v1.ListLinksResponse.links:type_name -> lldproute.v1.Link
 	43, // 27: lldproute.v1.ListLinksResponse.unpaired:type_name -> lldproute.v1.Link
 	46, // 28: lldproute.v1.ListPeersResponse.peers:type_name -> lldproute.v1.Peer
-	2,  // 29: lldproute.v1.Lldproute.Announce:input_type -> lldproute.v1.AnnounceRequest
-	4,  // 30: lldproute.v1.Lldproute.Withdraw:input_type -> lldproute.v1.WithdrawRequest
-	6,  // 31: lldproute.v1.Lldproute.Replace:input_type -> lldproute.v1.ReplaceRequest
-	8,  // 32: lldproute.v1.Lldproute.Hold:input_type -> lldproute.v1.HoldRequest
-	10, // 33: lldproute.v1.Lldproute.SetDrain:input_type -> lldproute.v1.SetDrainRequest
-	12, // 34: lldproute.v1.Lldproute.Watch:input_type -> lldproute.v1.WatchRequest
-	15, // 35: lldproute.v1.Lldproute.GetStatus:input_type -> lldproute.v1.GetStatusRequest
-	19, // 36: lldproute.v1.Lldproute.ListNeighbors:input_type -> lldproute.v1.ListNeighborsRequest
-	24, // 37: lldproute.v1.Lldproute.ListRoutes:input_type -> lldproute.v1.ListRoutesRequest
-	29, // 38: lldproute.v1.Lldproute.ListAnnouncements:input_type -> lldproute.v1.ListAnnouncementsRequest
-	35, // 39: lldproute.v1.Lldproute.ListLocators:input_type -> lldproute.v1.ListLocatorsRequest
-	41, // 40: lldproute.v1.Lldproute.ListLinks:input_type -> lldproute.v1.ListLinksRequest
-	44, // 41: lldproute.v1.Lldproute.ListPeers:input_type -> lldproute.v1.ListPeersRequest
-	32, // 42: lldproute.v1.Lldproute.ListCounters:input_type -> lldproute.v1.ListCountersRequest
-	3,  // 43: lldproute.v1.Lldproute.Announce:output_type -> lldproute.v1.AnnounceResponse
-	5,  // 44: lldproute.v1.Lldproute.Withdraw:output_type -> lldproute.v1.WithdrawResponse
-	7,  // 45: lldproute.v1.Lldproute.Replace:output_type -> lldproute.v1.ReplaceResponse
-	9,  // 46: lldproute.v1.Lldproute.Hold:output_type -> lldproute.v1.HoldResponse
-	11, // 47: lldproute.v1.Lldproute.SetDrain:output_type -> lldproute.v1.SetDrainResponse
-	13, // 48: lldproute.v1.Lldproute.Watch:output_type -> lldproute.v1.WatchResponse
-	16, // 49: lldproute.v1.Lldproute.GetStatus:output_type -> lldproute.v1.GetStatusResponse
-	20, // 50: lldproute.v1.Lldproute.ListNeighbors:output_type -> lldproute.v1.ListNeighborsResponse
-	25, // 51: lldproute.v1.Lldproute.ListRoutes:output_type -> lldproute.v1.ListRoutesResponse
-	30, // 52: lldproute.v1.Lldproute.ListAnnouncements:output_type -> lldproute.v1.ListAnnouncementsResponse
-	36, // 53: lldproute.v1.Lldproute.ListLocators:output_type -> lldproute.v1.ListLocatorsResponse
-	42, // 54: lldproute.v1.Lldproute.ListLinks:output_type -> lldproute.v1.ListLinksResponse
-	45, // 55: lldproute.v1.Lldproute.ListPeers:output_type -> lldproute.v1.ListPeersResponse
-	33, // 56: lldproute.v1.Lldproute.ListCounters:output_type -> lldproute.v1.ListCountersResponse
-	43, // [43:57] is the sub-list for method output_type
-	29, // [29:43] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	1,  // 29: lldproute.v1.Frame.host_prefixes:type_name -> lldproute.v1.Prefix
+	37, // 30: lldproute.v1.Frame.locators:type_name -> lldproute.v1.Locator
+	40, // 31: lldproute.v1.Frame.msds:type_name -> lldproute.v1.Msd
+	49, // 32: lldproute.v1.Frame.bgp:type_name -> lldproute.v1.BgpConfig
+	48, // 33: lldproute.v1.Frame.descriptors:type_name -> lldproute.v1.Descriptor
+	50, // 34: lldproute.v1.BgpConfig.peerings:type_name -> lldproute.v1.Peering
+	2,  // 35: lldproute.v1.Lldproute.Announce:input_type -> lldproute.v1.AnnounceRequest
+	4,  // 36: lldproute.v1.Lldproute.Withdraw:input_type -> lldproute.v1.WithdrawRequest
+	6,  // 37: lldproute.v1.Lldproute.Replace:input_type -> lldproute.v1.ReplaceRequest
+	8,  // 38: lldproute.v1.Lldproute.Hold:input_type -> lldproute.v1.HoldRequest
+	10, // 39: lldproute.v1.Lldproute.SetDrain:input_type -> lldproute.v1.SetDrainRequest
+	12, // 40: lldproute.v1.Lldproute.Watch:input_type -> lldproute.v1.WatchRequest
+	15, // 41: lldproute.v1.Lldproute.GetStatus:input_type -> lldproute.v1.GetStatusRequest
+	19, // 42: lldproute.v1.Lldproute.ListNeighbors:input_type -> lldproute.v1.ListNeighborsRequest
+	24, // 43: lldproute.v1.Lldproute.ListRoutes:input_type -> lldproute.v1.ListRoutesRequest
+	29, // 44: lldproute.v1.Lldproute.ListAnnouncements:input_type -> lldproute.v1.ListAnnouncementsRequest
+	35, // 45: lldproute.v1.Lldproute.ListLocators:input_type -> lldproute.v1.ListLocatorsRequest
+	41, // 46: lldproute.v1.Lldproute.ListLinks:input_type -> lldproute.v1.ListLinksRequest
+	44, // 47: lldproute.v1.Lldproute.ListPeers:input_type -> lldproute.v1.ListPeersRequest
+	32, // 48: lldproute.v1.Lldproute.ListCounters:input_type -> lldproute.v1.ListCountersRequest
+	3,  // 49: lldproute.v1.Lldproute.Announce:output_type -> lldproute.v1.AnnounceResponse
+	5,  // 50: lldproute.v1.Lldproute.Withdraw:output_type -> lldproute.v1.WithdrawResponse
+	7,  // 51: lldproute.v1.Lldproute.Replace:output_type -> lldproute.v1.ReplaceResponse
+	9,  // 52: lldproute.v1.Lldproute.Hold:output_type -> lldproute.v1.HoldResponse
+	11, // 53: lldproute.v1.Lldproute.SetDrain:output_type -> lldproute.v1.SetDrainResponse
+	13, // 54: lldproute.v1.Lldproute.Watch:output_type -> lldproute.v1.WatchResponse
+	16, // 55: lldproute.v1.Lldproute.GetStatus:output_type -> lldproute.v1.GetStatusResponse
+	20, // 56: lldproute.v1.Lldproute.ListNeighbors:output_type -> lldproute.v1.ListNeighborsResponse
+	25, // 57: lldproute.v1.Lldproute.ListRoutes:output_type -> lldproute.v1.ListRoutesResponse
+	30, // 58: lldproute.v1.Lldproute.ListAnnouncements:output_type -> lldproute.v1.ListAnnouncementsResponse
+	36, // 59: lldproute.v1.Lldproute.ListLocators:output_type -> lldproute.v1.ListLocatorsResponse
+	42, // 60: lldproute.v1.Lldproute.ListLinks:output_type -> lldproute.v1.ListLinksResponse
+	45, // 61: lldproute.v1.Lldproute.ListPeers:output_type -> lldproute.v1.ListPeersResponse
+	33, // 62: lldproute.v1.Lldproute.ListCounters:output_type -> lldproute.v1.ListCountersResponse
+	49, // [49:63] is the sub-list for method output_type
+	35, // [35:49] is the sub-list for method input_type
+	35, // [35:35] is the sub-list for extension type_name
+	35, // [35:35] is the sub-list for extension extendee
+	0,  // [0:35] is the sub-list for field type_name
 }
 
 func init() { file_plugin_api_v1_lldproute_proto_init() }
@@ -3600,13 +4066,14 @@ func file_plugin_api_v1_lldproute_proto_init() {
 	}
 	file_plugin_api_v1_lldproute_proto_msgTypes[20].OneofWrappers = []any{}
 	file_plugin_api_v1_lldproute_proto_msgTypes[45].OneofWrappers = []any{}
+	file_plugin_api_v1_lldproute_proto_msgTypes[48].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugin_api_v1_lldproute_proto_rawDesc), len(file_plugin_api_v1_lldproute_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   48,
+			NumMessages:   52,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -64,7 +64,7 @@ func Command() *cobra.Command {
 	root := group("lldproute", "Route a server's prefixes by LLDP instead of BGP",
 		a.runCommand(), checkCommand(), a.flushCommand(), a.showCommand(),
 		a.announceCommand(), a.withdrawCommand(), a.drainCommand(), a.undrainCommand(), a.watchCommand(),
-		demoCommand(), versionCommand())
+		a.doctorCommand(), decodeCommand(), demoCommand(), versionCommand())
 	root.AddCommand(speakerCommand())
 	root.Long = `lldproute is a daemon and its command line. On a server it announces prefixes
 in LLDP. On a router it turns them into routes in FRR.

@@ -65,11 +65,9 @@ func (l listing[M]) command(a *app) *cobra.Command {
 			case err != nil:
 				return err
 			case *asJSON && l.remark != nil:
-				return render.JSON(cmd.OutOrStdout(), slices.DeleteFunc(rows, l.remark))
-			case *asJSON:
-				return render.JSON(cmd.OutOrStdout(), rows)
-			case *detail:
-				return render.Detail(cmd.OutOrStdout(), rows)
+				return render.All(cmd.OutOrStdout(), slices.DeleteFunc(rows, l.remark), true)
+			case *asJSON || *detail:
+				return render.All(cmd.OutOrStdout(), rows, *asJSON)
 			default:
 				return l.table.Write(cmd.OutOrStdout(), rows)
 			}
@@ -84,5 +82,5 @@ func (a *app) showCommand() *cobra.Command {
 	return group("show", "Show what the daemon knows",
 		neighborListing().command(a), routeListing().command(a), announcementListing().command(a), locatorListing().command(a),
 		linkListing().command(a), peerListing().command(a),
-		counterListing().command(a), portListing().command(a), outputListing().command(a))
+		counterListing().command(a), portListing().command(a), outputListing().command(a), a.topologyCommand())
 }

@@ -132,6 +132,8 @@ func (d *Daemon) begin(cfg *config.Config, socket *apiSocket) (err error) {
 	d.syncOutputs()
 	d.flush()
 	d.serveAPI(socket)
+	d.ready("running")
+	d.feedWatchdog()
 	d.log.Info("started", "version", d.version, "chassis_id", d.chassis.String(), "ports", len(d.ports))
 	return nil
 }
@@ -170,6 +172,7 @@ func (d *Daemon) reload(load func() (*config.Config, error)) {
 	}
 	if err != nil {
 		d.log.Error("reload failed; nothing has changed", "error", err)
+		d.ready("running on the earlier configuration, since the last reload failed")
 		return
 	}
 	d.chassis = chassis
@@ -177,6 +180,7 @@ func (d *Daemon) reload(load func() (*config.Config, error)) {
 	d.configure(cfg)
 	d.syncOutputs()
 	d.flush()
+	d.ready("running")
 	d.log.Info("configuration reloaded", "ports", len(d.ports))
 }
 

@@ -13,6 +13,7 @@ import (
 	apiv1 "lldproute/plugin/api/v1"
 	"lldproute/plugin/internal/heard"
 	"lldproute/plugin/internal/inert"
+	"lldproute/plugin/internal/privilege"
 	"lldproute/plugin/internal/retry"
 )
 
@@ -31,7 +32,10 @@ func (s *server) GetStatus(context.Context, *apiv1.GetStatusRequest) (*apiv1.Get
 }
 
 func (d *Daemon) status() *apiv1.GetStatusResponse {
-	response := &apiv1.GetStatusResponse{Version: d.version, ChassisId: d.chassis.String(), Outputs: d.outputs(), Drain: drainModes[d.local.Drain()]}
+	response := &apiv1.GetStatusResponse{
+		Version: d.version, ChassisId: d.chassis.String(), Outputs: d.outputs(), Drain: drainModes[d.local.Drain()],
+		SystemName: inert.UTF8(d.systemName()), MissingCapabilities: privilege.Missing(d.cfg),
+	}
 	for _, p := range d.sortedPorts() {
 		view := &apiv1.Port{
 			Port: inert.UTF8(p.Name), Up: p.link.Running, Interface: inert.UTF8(p.routed.Name), Vrf: inert.UTF8(p.VRF.Value().String()),

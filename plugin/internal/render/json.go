@@ -3,10 +3,8 @@
 package render
 
 import (
-	"bufio"
 	"cmp"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 	"unicode"
@@ -16,49 +14,20 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 )
 
-// JSON writes rows as an array, one to a line.
-func JSON[M proto.Message](w io.Writer, rows []M) error {
-	out := bufio.NewWriter(w)
-	end := "[]\n"
-	for i, row := range rows {
-		separator := ",\n  "
-		if i == 0 {
-			separator, end = "[\n  ", "\n]\n"
-		}
-		_, _ = out.WriteString(separator + Object(row)) // Flush reports it
-	}
-	_, _ = out.WriteString(end)
-	return out.Flush()
-}
-
 // Object returns a message as one JSON object. Unlike protojson it gives every
 // field always, and 64-bit numbers as numbers, which is what scripts expect.
-func Object(m proto.Message) string {
+func Object(m proto.Message) string { return rowOf(m).json() }
+
+func (r Row) json() string {
 	var parts []string
-	for field, value := range fields(m.ProtoReflect()) {
+	for f := range r.fields() {
 		text := "null"
-		if value.IsValid() {
-			text = jsonField(field, value)
+		if f.value.IsValid() {
+			text = jsonField(f, f.value)
 		}
-		parts = append(parts, jsonString(string(field.Name()))+": "+text)
+		parts = append(parts, jsonString(string(f.Name()))+": "+text)
 	}
 	return "{" + strings.Join(parts, ", ") + "}"
-}
-
-// fields yields a message's fields in order. An optional one that is not set has an invalid value.
-func fields(m protoreflect.Message) func(func(protoreflect.FieldDescriptor, protoreflect.Value) bool) {
-	return func(yield func(protoreflect.FieldDescriptor, protoreflect.Value) bool) {
-		all := m.Descriptor().Fields()
-		for i := range all.Len() {
-			field, value := all.Get(i), protoreflect.Value{}
-			if !field.HasPresence() || m.Has(field) {
-				value = m.Get(field)
-			}
-			if !yield(field, value) {
-				return
-			}
-		}
-	}
 }
 
 type mapEntry struct {

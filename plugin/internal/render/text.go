@@ -9,7 +9,6 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"lldproute/plugin/internal/inert"
@@ -90,28 +89,6 @@ func Wrap(indent, text string) string {
 	return b.String()
 }
 
-// Detail prints each row's fields that have a value, one to a line.
-func Detail[M proto.Message](w io.Writer, rows []M) error {
-	out := bufio.NewWriter(w)
-	for i, row := range rows {
-		if i > 0 {
-			_ = out.WriteByte('\n') // Flush reports it
-		}
-		m := row.ProtoReflect()
-		for field, value := range fields(m) {
-			if !m.Has(field) {
-				continue
-			}
-			label := strings.ReplaceAll(string(field.Name()), "_", " ")
-			for _, text := range textValues(field, value) {
-				_, _ = fmt.Fprintf(out, "%-21s %s\n", label, text)
-				label = ""
-			}
-		}
-	}
-	return out.Flush()
-}
-
 func textValues(field protoreflect.FieldDescriptor, value protoreflect.Value) []string {
 	var texts []string
 	switch {
@@ -134,15 +111,15 @@ func textValue(field protoreflect.FieldDescriptor, value protoreflect.Value) str
 		return inert.Text(value.String())
 	}
 	var parts []string
-	for inner, v := range fields(value.Message()) {
-		if !value.Message().Has(inner) {
+	for f := range rowOf(value.Message().Interface()).fields() {
+		if !f.isSet {
 			continue
 		}
-		text := strings.Join(textValues(inner, v), ",")
-		if inner.Kind() == protoreflect.MessageKind {
-			text = "(" + strings.Join(textValues(inner, v), "), (") + ")"
+		text := strings.Join(textValues(f, f.value), ",")
+		if f.Kind() == protoreflect.MessageKind {
+			text = "(" + strings.Join(textValues(f, f.value), "), (") + ")"
 		}
-		parts = append(parts, string(inner.Name())+"="+text)
+		parts = append(parts, string(f.Name())+"="+text)
 	}
 	return strings.Join(parts, " ")
 }

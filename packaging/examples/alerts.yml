@@ -1,0 +1,45 @@
+# Prometheus alert rules for lldproute's [metrics].
+groups:
+  - name: lldproute
+    rules:
+      - alert: LldprouteOutputDown
+        expr: lldproute_output_connected == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has no connection to {{ $labels.output }}; run lldproute doctor"
+      - alert: LldprouteOutputBehind
+        expr: min_over_time(lldproute_output_backlog[2m]) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.output }} on {{ $labels.instance }} is not taking its changes"
+      - alert: LldprouteRoutesNotInstalled
+        expr: lldproute_routes{state=~"pending|rejected|damped"} > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} routes on {{ $labels.instance }} are {{ $labels.state }}; see lldproute show routes"
+      - alert: LldprouteDataPlaneUnconfirmed
+        expr: lldproute_fpm_unconfirmed_routes > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} routes on {{ $labels.instance }} have not reached the data plane"
+      - alert: LldproutePrefixConflict
+        expr: lldproute_conflicts > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Several hosts on {{ $labels.instance }} claim a prefix that is not anycast"
+      - alert: LldprouteNeighborsExpiring
+        expr: increase(lldproute_ageouts_total[15m]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: "Neighbours on {{ $labels.port }} of {{ $labels.instance }} keep falling silent"
+      - alert: LldprouteFramesDiscarded
+        expr: rate(lldproute_frames_discarded_total[5m]) > 10
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.port }} of {{ $labels.instance }} discards frames: {{ $labels.reason }}"
