@@ -46,7 +46,12 @@ func (p *port) learn(database *agent.Neighbor) {
 	faults := n.Update(p.d.rib, database.TLVs, n.learntBy)
 	moved := isNew || n.database.Source != database.Source || !slices.Equal(addresses, n.ManagementAddresses)
 	if moved && !isNew {
-		n.hops = [2]nexthop.Choice{} // what it no longer advertises must prove itself again
+		for family, hop := range n.hops {
+			// An address that it no longer advertises, or under another MAC address, must prove itself again.
+			if n.database.Source != database.Source || lists(addresses, hop.Addr) && !lists(n.ManagementAddresses, hop.Addr) {
+				n.hops[family] = nexthop.Choice{}
+			}
+		}
 	}
 	n.database = database
 	p.d.rib.SetNode(n.Sender, topo.Identify(n.RouterID(), database.MSAP.Chassis))
@@ -64,6 +69,10 @@ func (p *port) learn(database *agent.Neighbor) {
 	if isNew {
 		p.Log.Info("neighbor found", "neighbor", database.MSAP.Chassis.String(), "port_id", database.MSAP.Port.String(), "name", n.Name)
 	}
+}
+
+func lists(addresses []lldp.ManagementAddress, addr netip.Addr) bool {
+	return slices.ContainsFunc(addresses, func(m lldp.ManagementAddress) bool { return m.Addr == addr })
 }
 
 func (p *port) sortedNeighbors() []*neighbor {
