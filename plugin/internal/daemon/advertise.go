@@ -9,6 +9,7 @@ import (
 	"lldproute/lldp"
 	"lldproute/lldp/ext"
 	"lldproute/lldp/layout"
+	"lldproute/plugin/internal/netstate"
 )
 
 // layoutKey is the configuration that decides which prefixes a port's layout holds.
@@ -131,25 +132,31 @@ func (p *port) smallExtensions() (tlvs []lldp.TLV) {
 // managementAddresses returns the port's own addresses, from which a router picks its next hop.
 func (p *port) managementAddresses() []lldp.ManagementAddress {
 	const mostOfAKind = 3 // leaves the frame to the prefixes
-	var kinds [3][]netip.Addr
-	for a := range p.d.net.Addresses(p.routed.Index) {
-		kind := 0
-		if a.Addr.Is6() {
-			if kind = 1; a.Global {
-				kind = 2
-			}
-		}
-		if a.Usable {
-			kinds[kind] = append(kinds[kind], a.Addr)
-		}
-	}
 	var list []lldp.ManagementAddress
-	for _, addrs := range kinds {
-		slices.SortFunc(addrs, netip.Addr.Compare)
-		addrs = slices.Compact(addrs)
+	for _, addrs := range p.addressesByKind(func(netstate.Address) bool { return true }) {
 		for _, addr := range addrs[:min(len(addrs), mostOfAKind)] {
 			list = append(list, lldp.ManagementAddress{Addr: addr, Numbering: lldp.NumberingIfIndex, Interface: uint32(p.routed.Index)})
 		}
 	}
 	return list
+}
+
+// addressesByKind returns the port's usable IPv4, global IPv6 and link-local addresses that keep accepts, each sorted.
+func (p *port) addressesByKind(keep func(netstate.Address) bool) (kinds [3][]netip.Addr) {
+	for a := range p.d.net.Addresses(p.routed.Index) {
+		switch {
+		case !a.Usable || !keep(a):
+		case a.Addr.Is4():
+			kinds[0] = append(kinds[0], a.Addr)
+		case a.Global:
+			kinds[1] = append(kinds[1], a.Addr)
+		default:
+			kinds[2] = append(kinds[2], a.Addr)
+		}
+	}
+	for i, addrs := range kinds {
+		slices.SortFunc(addrs, netip.Addr.Compare)
+		kinds[i] = slices.Compact(addrs)
+	}
+	return kinds
 }

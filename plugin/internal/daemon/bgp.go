@@ -75,21 +75,13 @@ func (p *port) offer() (ext.BGPConfig, bool) {
 
 // peeringAddresses returns the port's lowest IPv4, global IPv6 and link-local address, as far as it has them.
 // A borrowed address, which names no link, is none of them.
-func (p *port) peeringAddresses() []netip.Addr {
-	var best [3]netip.Addr
-	for a := range p.d.net.Addresses(p.routed.Index) {
-		kind := 0
-		if a.Addr.Is6() {
-			if kind = 2; a.Global {
-				kind = 1
-			}
-		}
-		borrowed := a.Subnet == hostRoute(a.Addr) || a.Global && p.d.net.IsShared(a.Addr)
-		if a.Usable && !borrowed && (!best[kind].IsValid() || a.Addr.Less(best[kind])) {
-			best[kind] = a.Addr
-		}
+func (p *port) peeringAddresses() (lowest []netip.Addr) {
+	for _, addrs := range p.addressesByKind(func(a netstate.Address) bool {
+		return a.Subnet != hostRoute(a.Addr) && (!a.Global || !p.d.net.IsShared(a.Addr))
+	}) {
+		lowest = append(lowest, addrs[:min(1, len(addrs))]...)
 	}
-	return slices.DeleteFunc(best[:], func(addr netip.Addr) bool { return !addr.IsValid() })
+	return lowest
 }
 
 // advertiseBGP gives each port its BGP Config TLVs, under a new State Version if anything in them changed.
