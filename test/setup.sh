@@ -81,7 +81,7 @@ step_grpc() {
 # step_install makes clean Debians with systemd for test/install.
 step_install() {
 	local release
-	packages lintian systemd-container git
+	packages lintian systemd-container git procps
 	for release in bookworm trixie; do
 		debian_root $release "systemd-$release" systemd,systemd-sysv,dbus,frr,iproute2,iputils-ping,procps
 	done
