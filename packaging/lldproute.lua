@@ -1,5 +1,6 @@
 -- Wireshark dissector for lldproute's LLDP extensions and multi-frame LLDP.
 -- Use it with "tshark -X lua_script:lldproute.lua", or link it into the plugins folder.
+-- Run as root, newer releases ignore it without a word.
 -- It takes LLDP's EtherType, and hands the plain part of each LLDPDU on to Wireshark's own dissector.
 
 local proto = Proto("lldproute", "lldproute")
@@ -235,6 +236,19 @@ local function recognise(kind, tlv)
 	end
 end
 
+-- Returns a Tvb of its own for Wireshark's dissector, which in 4.0 shortens it into our last TLV.
+-- A TLV of ours under subtype 1 is left out, since it would be shown as a garbled MUD URL.
+local function plain_part(range, ours)
+	local octets = range:raw()
+	for i = #ours, 1, -1 do
+		local tlv = ours[i].tlv
+		if ours[i].reader.key and tlv(5, 1):uint() == 1 then
+			octets = octets:sub(1, tlv:offset()) .. octets:sub(tlv:offset() + tlv:len() + 1)
+		end
+	end
+	return #octets == range:len() and range:tvb() or ByteArray.new(octets, true):tvb("Plain LLDP")
+end
+
 local lldp = DissectorTable.get("ethertype"):get_dissector(0x88cc)
 
 function proto.dissector(tvb, pinfo, root)
@@ -258,7 +272,7 @@ function proto.dissector(tvb, pinfo, root)
 	if title then -- it has no TTL, so it is no LLDPDU to Wireshark
 		pinfo.cols.protocol, pinfo.cols.info = "LLDP", title
 	else
-		lldp:call(plain_end and tvb(0, plain_end):tvb() or tvb, pinfo, root)
+		lldp:call(#ours > 0 and plain_part(tvb(0, plain_end or tvb:len()), ours) or tvb, pinfo, root)
 	end
 	local tree = #ours > 0 and root:add(proto, tvb())
 	for _, found in ipairs(ours) do

@@ -47,9 +47,16 @@ func (a *app) doctorCommand() *cobra.Command {
 	return cmd
 }
 
+func oneCapture(_ *cobra.Command, args []string) error {
+	if len(args) != 1 {
+		return errors.New(`name one capture file, or "-" for standard input`)
+	}
+	return nil
+}
+
 func decodeCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "decode FILE", Short: "Spell out the LLDP frames in a packet capture", Args: cobra.ExactArgs(1),
+		Use: "decode FILE", Short: "Spell out the LLDP frames in a packet capture", Args: oneCapture,
 		Long:    "Read a pcap or pcapng file, or with \"-\" standard input. Its frames may be\nEthernet, VLAN-tagged or Linux cooked.",
 		Example: "  tcpdump -i swp1 -U -w - ether proto 0x88cc | lldproute decode -",
 	}

@@ -61,7 +61,8 @@ func routeListing() listing[*apiv1.Route] {
 		name: "routes", aliases: []string{"route"}, short: "List the prefixes learnt from neighbours", fetch: client.Routes, byPrefix: true,
 		table: render.Table[*apiv1.Route]{
 			Headings: []string{"PREFIX", "PORT", "NEXT HOP", "METRIC", "STATE"},
-			Elastic:  []int{1, 2},
+			Elastic:  []int{1},
+			Hanging:  true,
 			Cells: func(r *apiv1.Route) ([]string, string) {
 				return []string{
 					r.GetPrefix(), r.GetPort(), r.GetNextHop(), join(" ", number(r.GetMetric()), flags(r.GetAnycast(), r.GetLocator())), r.GetState(),
@@ -88,6 +89,7 @@ func announcementListing() listing[*apiv1.Announcement] {
 		table: render.Table[*apiv1.Announcement]{
 			Headings: []string{"PREFIX", "METRIC", "WANTED BY", "PORTS", "STATE"},
 			Elastic:  []int{2, 3},
+			Hanging:  true,
 			Cells: func(a *apiv1.Announcement) ([]string, string) {
 				return []string{
 					a.GetPrefix(), join(" ", number(a.GetMetric()), flags(a.GetAnycast(), a.GetLocator())),

@@ -45,7 +45,7 @@ func Read(r io.Reader, each func(Packet) error) (err error) {
 	}
 	for number := 1; ; number++ {
 		data, info, err := source.ReadPacketData()
-		if errors.Is(err, io.EOF) {
+		if errors.Is(err, io.EOF) && info.CaptureLength == 0 { // with a length, a header came without its packet
 			return nil
 		}
 		if err != nil {

@@ -97,6 +97,7 @@ func All[M proto.Message](w io.Writer, rows []M, asJSON bool) error {
 }
 
 func (r Row) details() string {
+	const margin = 22 // the longest label fits
 	var b strings.Builder
 	for f := range r.fields() {
 		if !f.isSet {
@@ -104,7 +105,10 @@ func (r Row) details() string {
 		}
 		label := strings.ReplaceAll(string(f.Name()), "_", " ")
 		for _, text := range textValues(f, f.value) {
-			fmt.Fprintf(&b, "%-21s %s\n", label, text)
+			if len(text) > Width-margin {
+				text = strings.Join(fold(text, Width-margin-gap), "\n"+strings.Repeat(" ", margin+gap))
+			}
+			fmt.Fprintf(&b, "%-*s %s\n", margin-1, label, text)
 			label = ""
 		}
 	}

@@ -26,6 +26,8 @@ type Table[M any] struct {
 	Cells func(M) (cells []string, note string)
 	// Elastic are the columns that may be cut short to keep within Width.
 	Elastic []int
+	// Hanging gives a first cell that is too long a line of its own, as FRR's "show bgp" does.
+	Hanging bool
 }
 
 // Write prints the rows under their headings.
@@ -43,7 +45,12 @@ func (t Table[M]) Write(w io.Writer, rows []M) error {
 	for i, cells := range lines {
 		var line strings.Builder
 		for column, cell := range cells {
-			if runes := []rune(cell); len(runes) > widths[column] {
+			switch runes := []rune(cell); {
+			case len(runes) <= widths[column]:
+			case column == 0 && t.Hanging:
+				line.WriteString(cell + "\n")
+				cell = ""
+			default:
 				cell = string(runes[:widths[column]-1]) + "~"
 			}
 			fmt.Fprintf(&line, "%-*s", widths[column]+gap, cell)
@@ -54,7 +61,7 @@ func (t Table[M]) Write(w io.Writer, rows []M) error {
 }
 
 func (t Table[M]) widths(lines [][]string) []int {
-	const narrowest = 8
+	const macAddress, narrowest = 17, 8
 	widths, total := make([]int, len(t.Headings)), -gap
 	for column := range widths {
 		for _, cells := range lines {
@@ -62,31 +69,42 @@ func (t Table[M]) widths(lines [][]string) []int {
 		}
 		total += widths[column] + gap
 	}
-	for ; total > Width && len(t.Elastic) > 0; total-- {
-		widest := slices.MaxFunc(t.Elastic, func(a, b int) int { return cmp.Compare(widths[a], widths[b]) })
-		if widths[widest] <= narrowest {
-			break
+	shrink := func(floor int, columns ...int) {
+		for ; total > Width && len(columns) > 0; total-- {
+			widest := slices.MaxFunc(columns, func(a, b int) int { return cmp.Compare(widths[a], widths[b]) })
+			if widths[widest] <= floor {
+				return
+			}
+			widths[widest]--
 		}
-		widths[widest]--
 	}
+	shrink(macAddress, t.Elastic...)
+	if t.Hanging {
+		shrink(len(t.Headings[0]), 0)
+	}
+	shrink(narrowest, t.Elastic...)
 	return widths
 }
 
 // Wrap returns text as indented lines within Width, or nothing for no text.
 func Wrap(indent, text string) string {
 	var b strings.Builder
-	line := ""
-	for word := range strings.FieldsSeq(inert.Text(text)) {
-		if line != "" && len(indent)+len(line)+len(word) >= Width {
-			b.WriteString(indent + line + "\n")
-			line = ""
-		}
-		line = strings.TrimLeft(line+" "+word, " ")
-	}
-	if line != "" {
+	for _, line := range fold(inert.Text(text), Width-len(indent)) {
 		b.WriteString(indent + line + "\n")
 	}
 	return b.String()
+}
+
+// fold breaks text between words. A word that is longer than width stays whole.
+func fold(text string, width int) (lines []string) {
+	for word := range strings.FieldsSeq(text) {
+		if last := len(lines) - 1; last >= 0 && len(lines[last])+len(word) < width {
+			lines[last] += " " + word
+		} else {
+			lines = append(lines, word)
+		}
+	}
+	return lines
 }
 
 func textValues(field protoreflect.FieldDescriptor, value protoreflect.Value) []string {
