@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
+	"slices"
 )
 
 const (
@@ -18,7 +19,7 @@ type FPMFrame []byte
 
 // ReadFPMFrame reads the next frame, into buffer if that is large enough.
 func ReadFPMFrame(r io.Reader, buffer []byte) (FPMFrame, error) {
-	frame := append(buffer[:0], make([]byte, fpmHeaderSize)...)
+	frame := slices.Grow(buffer[:0], fpmHeaderSize)[:fpmHeaderSize]
 	if _, err := io.ReadFull(r, frame); err != nil {
 		return nil, err
 	}
@@ -26,7 +27,7 @@ func ReadFPMFrame(r io.Reader, buffer []byte) (FPMFrame, error) {
 	if frame[0] != fpmVersion || frame[1] != fpmNetlink && frame[1] != fpmProtobuf || size < fpmHeaderSize {
 		return nil, fmt.Errorf("not an FPM header: % x", frame)
 	}
-	frame = append(frame, make([]byte, size-fpmHeaderSize)...)
+	frame = slices.Grow(frame, size-fpmHeaderSize)[:size]
 	if _, err := io.ReadFull(r, frame[fpmHeaderSize:]); err != nil {
 		return nil, fmt.Errorf("an FPM frame is cut short: %w", err)
 	}

@@ -39,7 +39,7 @@ type PingResult struct {
 func (n *Node) StartPing(target netip.Addr, interval time.Duration) (*Pinger, error) {
 	p := &Pinger{
 		target: net.IPAddr{IP: target.AsSlice()}, request: ipv4.ICMPTypeEcho, reply: ipv4.ICMPTypeEchoReply,
-		id:   rand.N(1 << 16), //nolint:gosec // only tells pingers apart
+		id:   rand.N(1 << 16),
 		stop: make(chan struct{}),
 	}
 	network := "ip4:icmp"
