@@ -83,7 +83,7 @@ step_install() {
 	local release
 	packages lintian systemd-container git procps
 	for release in bookworm trixie; do
-		debian_root $release "systemd-$release" systemd,systemd-sysv,dbus,frr,iproute2,iputils-ping,procps
+		debian_root $release "systemd-$release" systemd,systemd-sysv,dbus,passwd,adduser,frr,iproute2,iputils-ping,procps
 	done
 }
 
