@@ -47,12 +47,12 @@ func boot(t *testing.T, r *rig.Rig, node *rig.Node, release string) *machine {
 		}
 		nspawn.Kill()
 		r.Eventually(func() error {
-			_, err := node.Node.Run("sh", "-c", `mount -t cgroup2 cgroup2 /sys/fs/cgroup && find "/sys/fs/cgroup/$0" -type d -delete`, node.Namespace())
+			_, err := node.Run("sh", "-c", `mount -t cgroup2 cgroup2 /sys/fs/cgroup && find "/sys/fs/cgroup/$0" -type d -delete`, node.Namespace())
 			return err
 		})
 	})
 	r.Eventually(func() error {
-		pid, err := node.Node.Run("pgrep", "-x", "systemd", "-P", strconv.Itoa(nspawn.PID()))
+		pid, err := node.Run("pgrep", "-x", "systemd", "-P", strconv.Itoa(nspawn.PID()))
 		if m.init = strings.TrimSpace(pid); err != nil {
 			return fmt.Errorf("%w\n%s", err, nspawn.Log())
 		}
@@ -64,7 +64,7 @@ func boot(t *testing.T, r *rig.Rig, node *rig.Node, release string) *machine {
 
 // try runs a script as root, and returns all that it printed.
 func (m *machine) try(script string, args ...string) (string, error) {
-	out, err := m.Node.Node.Run(append([]string{
+	out, err := m.Node.Run(append([]string{
 		"nsenter", "--all", "--target", m.init, "env", "-i", "PATH=/usr/sbin:/usr/bin:/sbin:/bin", "DEBIAN_FRONTEND=noninteractive",
 		"bash", "-ec", "exec 2>&1\n" + script, "bash",
 	}, args...)...)

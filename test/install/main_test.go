@@ -67,14 +67,18 @@ func TestLintian(t *testing.T) {
 	for _, arch := range []string{"amd64", "arm64"} {
 		t.Run(arch, func(t *testing.T) {
 			t.Parallel()
-			out, err := run("lintian", "--fail-on=error,warning", "--show-overrides", build(t, oldVersion, arch))
+			// Its exit status would count the override that is shown as an error.
+			out, err := run("lintian", "--fail-on=none", "--show-overrides", build(t, oldVersion, arch))
 			if err != nil {
 				t.Fatal(err)
 			}
 			for line := range strings.Lines(out) {
-				if strings.HasPrefix(line, "O:") && !strings.Contains(line, "statically-linked-binary") {
-					t.Errorf("overridden: %s", line)
+				if kind, _, _ := strings.Cut(line, ":"); kind == "E" || kind == "W" || kind == "O" && !strings.Contains(line, "statically-linked-binary") {
+					t.Error(line)
 				}
+			}
+			if err := rig.HasLine(out, "O:", "statically-linked-binary"); err != nil {
+				t.Errorf("lintian has not looked at the binary: %v", err)
 			}
 		})
 	}
