@@ -11,7 +11,7 @@ UNIT = $(shell go list ./... | grep -v '^lldproute/test/')
 # These tests mostly wait on protocol timers, so more run at once than there are cores.
 E2E := LLDPROUTE_BIN=$(CURDIR)/bin/lldproute go test -count=1 -parallel=8
 
-.PHONY: build demo test test-heavy lint deb fuzz soak
+.PHONY: build demo test test-heavy lint bench deb fuzz soak
 
 build:
 	CGO_ENABLED=0 go build -trimpath -buildvcs=false -ldflags "-X lldproute/plugin/internal/cli.version=$(VERSION)" \
@@ -46,6 +46,10 @@ soak: build
 
 deb:
 	for arch in amd64 arm64; do packaging/build-deb.sh $(VERSION) $$arch dist || exit; done
+
+bench: build
+	test/setup.sh bench
+	go run ./test/bench -plot docs/performance.svg
 
 lint:
 	$(LINT) version 2>/dev/null | grep -qwF $(LINT_VERSION) || \

@@ -64,6 +64,8 @@ step_test() {
 	packages gcc libc6-dev lldpd tshark nftables gobgpd "$(promtool_package)" graphviz git
 }
 
+step_bench() { packages frr iproute2 bird2; }
+
 step_other_frr() { debian_root "$(other_release)" other-frr frr,iproute2,tshark; }
 
 # step_grpc builds FRR's gRPC module for both releases, into /opt of each.

@@ -118,6 +118,17 @@ func (l *Layout) SentTLV(t lldp.TLV) bool {
 // Unsent returns how many prefixes and TLVs the last Database had no room for.
 func (l *Layout) Unsent() int { return len(l.waiting) }
 
+// SurelyFits reports whether prefixes of so many octets in all, of so many kinds by
+// length and attributes, fit the unused PDUs whatever their order. If not, they may all the same.
+func (l *Layout) SurelyFits(octets, kinds int) bool {
+	const blockAndTLV, longestPrefix = 11, 16
+	perPDU := l.room.Extension*19/20 - kinds*blockAndTLV - longestPrefix
+	manifest := lldp.ManifestSize(lldp.MaxExtensions)
+	// What a longer manifest pushes out of the Normal PDU takes one PDU more, if that is a roomy one.
+	roomy := l.room.Normal-lldp.Size(l.head...) >= 2*manifest
+	return !l.changed && len(l.waiting) == 0 && roomy && perPDU > 0 && len(l.pages)+octets/perPDU+1 <= lldp.MaxExtensions
+}
+
 // Changed reports whether Database has anything new to say.
 func (l *Layout) Changed() bool { return l.changed }
 

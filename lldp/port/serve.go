@@ -3,6 +3,7 @@ package port
 import (
 	"errors"
 	"sync"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -40,7 +41,7 @@ func drain(fd int, handle func(lldp.Frame)) (bool, error) {
 	buffer, _ := buffers.Get().(*[1 << 16]byte)
 	defer buffers.Put(buffer)
 	for range 64 {
-		n, err := unix.Read(fd, buffer[:])
+		n, err := readNow(fd, buffer)
 		switch {
 		case errors.Is(err, unix.EAGAIN):
 			return false, nil
@@ -54,4 +55,14 @@ func drain(fd int, handle func(lldp.Frame)) (bool, error) {
 		}
 	}
 	return true, nil
+}
+
+// readNow reads without telling the scheduler, which is safe since the socket never
+// blocks. Telling it would wake its monitor thread for each frame of an idle daemon.
+func readNow(fd int, buffer *[1 << 16]byte) (int, error) {
+	n, _, errno := unix.RawSyscall(unix.SYS_READ, uintptr(fd), uintptr(unsafe.Pointer(buffer)), uintptr(len(buffer))) //nolint:gosec // the whole array
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(n), nil
 }

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"lldproute/config"
+	"lldproute/lldp/ext"
 	"lldproute/plugin/internal/ledger"
 	"lldproute/plugin/internal/local"
 )
@@ -92,8 +93,12 @@ func (s *server) commit(book *ledger.Book, owner local.Owner, next ledger.Set) e
 		return status.Errorf(codes.ResourceExhausted, "more than the limit of %d announcements; nothing has changed; announce shorter prefixes instead", maxAnnouncements)
 	}
 	if len(change.put) > 0 {
-		undo := difference(next, old)
-		if refusal, err := ask(s, func() error { return s.d.try(owner, change, undo) }); cmp.Or(err, refusal) != nil {
+		if refusal, err := ask(s, func() error {
+			if s.d.surelyFits(change.put) {
+				return nil
+			}
+			return s.d.try(owner, change, difference(next, old))
+		}); cmp.Or(err, refusal) != nil {
 			return cmp.Or(err, refusal)
 		}
 	}
@@ -110,6 +115,28 @@ func (s *server) commit(book *ledger.Book, owner local.Owner, next ledger.Set) e
 
 func cannotSave(err error) error {
 	return status.Errorf(codes.ResourceExhausted, "cannot save it, so nothing has changed: %v; make room in state_dir and try again", err)
+}
+
+// surelyFits spares the usual change its trial.
+func (d *Daemon) surelyFits(set ledger.Set) bool {
+	type kind struct {
+		ext.Attributes
+		bits int
+		ipv4 bool
+	}
+	octets, kinds := 0, map[kind]bool{}
+	for prefix, attributes := range set {
+		if attributes.Locator {
+			return false // it may go out in two forms
+		}
+		octets, kinds[kind{attributes, prefix.Bits(), prefix.Addr().Is4()}] = octets+(prefix.Bits()+7)/8, true
+	}
+	for _, p := range d.ports {
+		if p.Policy.Advertise.Any(config.Prefixes) && !p.layout.SurelyFits(octets, len(kinds)) {
+			return false
+		}
+	}
+	return d.local.Drain() != local.DrainWithdraw
 }
 
 // try lays a change out on every port, and takes it back before anything is sent.

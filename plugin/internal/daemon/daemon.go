@@ -53,6 +53,7 @@ type Daemon struct {
 	placed   place // as on disk
 	saver    *resume.Saver
 	watchers watchers
+	trimmer  trimmer
 
 	checks     map[netip.Prefix]*check
 	verdicts   *health.Memory
@@ -147,6 +148,7 @@ func (d *Daemon) flush() {
 	routed := d.rib.Flush()
 	d.exportPrefixes(routed)
 	d.scheduleDecay()
+	d.trimmer.count(len(announced)+len(routed), d.local.Len()+d.rib.Len())
 	d.watchers.publish(d, announced, routed)
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"lldproute/config"
 	"lldproute/lldp"
+	"lldproute/plugin/internal/footprint"
 	"lldproute/plugin/internal/logging"
 	"lldproute/plugin/internal/netstate"
 	"lldproute/plugin/internal/routing"
@@ -32,6 +33,7 @@ func Run(options Options) error {
 	// A log reader that goes away must not take the routes along.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 
+	footprint.Limit()
 	cfg, err := options.Load()
 	if err != nil {
 		return err
@@ -132,6 +134,7 @@ func (d *Daemon) begin(cfg *config.Config, socket *apiSocket) (err error) {
 	d.serveAPI(socket)
 	d.ready("running")
 	d.feedWatchdog()
+	d.trimmer.start()
 	d.log.Info("started", "version", d.version, "chassis_id", d.chassis.String(), "ports", len(d.ports))
 	return nil
 }

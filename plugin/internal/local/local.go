@@ -133,6 +133,9 @@ func (d *Database) Owners(prefix netip.Prefix) []Owner {
 	return owners
 }
 
+// Len returns how many prefixes anyone wants.
+func (d *Database) Len() int { return len(d.claims) }
+
 // Prefixes yields all that anyone wants, in no order.
 func (d *Database) Prefixes() iter.Seq[netip.Prefix] { return maps.Keys(d.claims) }
 

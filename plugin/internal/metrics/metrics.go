@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"regexp"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -37,7 +38,8 @@ func New(address netip.AddrPort, log *slog.Logger, snapshot func() (Snapshot, er
 		Confirmed: histogram("lldproute_fpm_confirm_seconds", "Time from an LLDPDU to its route's passing in FPM."),
 	}
 	s.registry.MustRegister(s.Installed, s.Confirmed, collector(snapshot),
-		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+		collectors.NewGoCollector(collectors.WithGoCollectorRuntimeMetrics(collectors.GoRuntimeMetricsRule{Matcher: regexp.MustCompile("^/gc/heap/live:")})),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return s
 }
 

@@ -5,6 +5,7 @@ import (
 	"iter"
 	"maps"
 	"net/netip"
+	"runtime"
 	"slices"
 	"time"
 
@@ -92,13 +93,14 @@ func (r *RIB) Heard(at time.Time) { r.heard = cmp.Or(r.heard, at) }
 // It returns the keys whose paths changed, some perhaps twice.
 func (r *RIB) Flush() []routing.Key {
 	dirty := slices.Compact(r.dirty)
-	// In slices, so that the back end starts while the rest is being made.
+	// In slices, each followed by a turn for the back end, so that no route waits for the rest or for the log.
 	for keys := range slices.Chunk(dirty, 256) {
 		changes, buffer := make([]routing.Change, len(keys)), make([]*path, 0, 8)
 		for i, key := range keys {
 			changes[i] = routing.Change{Key: key, Route: r.route(key, r.best(key, buffer))}
 		}
 		r.table.Apply(changes, r.heard)
+		runtime.Gosched()
 	}
 	r.dirty, r.heard = nil, time.Time{}
 	for _, key := range dirty {
@@ -122,6 +124,9 @@ type Path struct {
 	// Route is the desired route, if the path is part of it.
 	Route *routing.Route
 }
+
+// Len returns how many prefixes have paths.
+func (r *RIB) Len() int { return len(r.paths) }
 
 // Keys yields the prefixes that have paths, in no order.
 func (r *RIB) Keys() iter.Seq[routing.Key] { return maps.Keys(r.paths) }

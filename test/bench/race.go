@@ -1,0 +1,158 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"syscall"
+	"time"
+
+	"lldproute/test/lab"
+)
+
+// The rows of the race.
+const (
+	ours       = "lldproute → FRR"
+	oursKernel = "lldproute → kernel"
+	birdToFRR  = "BIRD → FRR"
+	birdToBIRD = "BIRD → BIRD"
+	frrToFRR   = "FRR → FRR"
+	zapiFloor  = "floor"
+)
+
+const (
+	// pause is longer than any contestant's pacing. settle lets a start or a burst die down.
+	pause  = 30 * time.Millisecond
+	settle = 3 * time.Second
+
+	leafConfig = "[[port]]\nmatch = \"swp*\"\nlearn = [\"prefixes\"]\nallow = [\"10.64.0.0/10 le 32\"]\nmax_prefixes = 100000\n"
+	hostConfig = "[[port]]\nmatch = \"eth*\"\nadvertise = [\"prefixes\"]\n[[source]]\ninterface = \"lo\"\n"
+
+	// The BGP speakers are tuned for speed: no advertisement interval, no coalescing, no wait before connecting.
+	bgpdConfig = `router bgp %d
+ bgp router-id %s
+ no bgp ebgp-requires-policy
+ coalesce-time 0
+ neighbor %[3]s remote-as external
+ neighbor %[3]s advertisement-interval 0
+ neighbor %[3]s timers connect 1
+ address-family ipv4 unicast
+  %s
+`
+	birdConfig = `router id %[2]s;
+protocol device {}
+protocol kernel { netlink rx buffer 67108864; ipv4 { import none; export where source = RTS_BGP; }; }
+%[4]s
+protocol bgp {
+  local as %[1]d; neighbor %[3]s external; direct;
+  connect delay time 0; connect retry time 1; error wait time 1, 1;
+  ipv4 { %[5]s };
+}
+`
+)
+
+// contestant is a pair of daemons.
+type contestant struct {
+	name string
+	// leaf returns its FRR, if it has one.
+	leaf func(*lab.Node) *lab.FRR
+	host func(*lab.Node) speaker
+}
+
+// speaker is what runs on the host.
+type speaker struct {
+	processes []*lab.Process
+	frr       *lab.FRR
+}
+
+var contestants = []contestant{
+	{ours, lldprouteLeaf, lldprouteHost},
+	{oursKernel, func(n *lab.Node) *lab.FRR {
+		must(n.StartDaemon("[routes]\nbackend = \"kernel\"\n" + leafConfig))
+		return nil
+	}, lldprouteHost},
+	{birdToFRR, bgpdLeaf, birdHost},
+	{birdToBIRD, func(n *lab.Node) *lab.FRR {
+		startBIRD(n, 65001, "10.1.0.1", "10.1.0.2", "", "import all; export none;")
+		return nil
+	}, birdHost},
+	{frrToFRR, bgpdLeaf, func(n *lab.Node) speaker {
+		frr := startBGPD(n, 65002, "10.1.0.2", "10.1.0.1", "redistribute connected")
+		return speaker{[]*lab.Process{frr.Daemon("bgpd"), frr.Daemon("zebra")}, frr}
+	}},
+}
+
+func lldprouteLeaf(n *lab.Node) *lab.FRR {
+	frr := must(n.StartFRR(lab.FRRConfig{}))
+	must(n.StartDaemon(leafConfig))
+	return frr
+}
+
+// lldprouteHost does not wait for the API, whose polling would compete with the start that is being timed.
+func lldprouteHost(n *lab.Node) speaker {
+	text := fmt.Sprintf("socket = %q\nstate_dir = %q\n%s", n.Path("api.sock"), n.Path("state"), hostConfig)
+	check(os.WriteFile(n.Path("host.toml"), []byte(text), 0o600))
+	return speaker{processes: []*lab.Process{must(n.Start("lldproute", *program, "run", "-c", n.Path("host.toml")))}}
+}
+
+func bgpdLeaf(n *lab.Node) *lab.FRR { return startBGPD(n, 65001, "10.1.0.1", "10.1.0.2", "") }
+
+func startBGPD(n *lab.Node, as int, id, peer, line string) *lab.FRR {
+	return must(n.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Config: fmt.Sprintf(bgpdConfig, as, id, peer, line)}))
+}
+
+func birdHost(n *lab.Node) speaker {
+	return speaker{processes: []*lab.Process{
+		startBIRD(n, 65002, "10.1.0.2", "10.1.0.1", `protocol direct { ipv4; interface "lo"; }`, "import none; export all;"),
+	}}
+}
+
+func startBIRD(n *lab.Node, as int, id, peer, protocol, channel string) *lab.Process {
+	check(os.WriteFile(n.Path("bird.conf"), fmt.Appendf(nil, birdConfig, as, id, peer, protocol, channel), 0o600))
+	return must(n.Start("bird", "bird", "-f", "-c", n.Path("bird.conf"), "-s", n.Path("bird.ctl")))
+}
+
+// setWorkQueue sets the milliseconds for which each zebra holds route work.
+func setWorkQueue(hold int, routers ...*lab.FRR) {
+	for _, frr := range routers {
+		if frr != nil {
+			must(frr.Vtysh("configure terminal", fmt.Sprint("zebra work-queue ", hold)))
+		}
+	}
+}
+
+func (c contestant) race(l *lab.Lab, r results) {
+	t := newTrack(l)
+	frr, first := c.leaf(t.leaf), hostRoutes(1, 1)
+	t.loopback(true, first)
+	var host speaker
+	for round := range *rounds {
+		if round > 0 {
+			t.watch.time(false, first, func() {
+				for _, p := range host.processes {
+					_ = p.Stop(syscall.SIGTERM) // its exit status is of no interest
+				}
+			})
+		}
+		time.Sleep(settle)
+		r.add(c.name, coldStart, t.watch.time(true, first, func() { host = c.host(t.host) }))
+	}
+
+	time.Sleep(settle)
+	r.addBoth(c.name, oneAdded, oneRemoved)(t.sample(t.loopback, hostRoutes(2, 1), *changes, pause))
+	var pids []int
+	for _, p := range host.processes {
+		pids = append(pids, p.PID())
+	}
+	time.Sleep(settle)
+	_, wakeups := load(pids[0], 6*time.Second)
+	r.add(c.name, hostWakeups, wakeups)
+	r.add(c.name, hostRSS, memory("VmRSS", pids...))
+	r.add(c.name, hostAnon, memory("RssAnon", pids...))
+
+	added, _ := t.sample(t.loopback, hostRoutes(1000, 2000), *rounds, time.Second)
+	r.add(c.name, twoThousand, added...)
+	if frr != nil {
+		setWorkQueue(0, frr, host.frr)
+		r.addBoth(c.name, oneAddedNoQueue, oneRemovedNoQueue)(t.sample(t.loopback, hostRoutes(2, 1), *changes, pause))
+	}
+}

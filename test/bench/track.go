@@ -1,0 +1,212 @@
+package main
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"log"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"lldproute/test/lab"
+)
+
+// patience ends a run in which a route never comes.
+const patience = 15 * time.Second
+
+// track is the topology of every race: a host and a leaf on one numbered link.
+type track struct {
+	host, leaf         *lab.Node
+	hostPort, leafPort lab.Port
+	addresses          *netlink.Handle // in the host
+	watch              *watch          // in the leaf
+}
+
+func newTrack(l *lab.Lab) *track {
+	t := &track{host: must(l.Node("host")), leaf: must(l.Node("leaf"))}
+	var err error
+	t.leafPort, t.hostPort, err = l.Link(t.leaf, "swp1", t.host, "eth0")
+	check(errors.Join(err, t.leaf.SetForwarding(true),
+		t.leaf.IP("address add 10.1.0.1/30 dev swp1"), t.host.IP("address add 10.1.0.2/30 dev eth0")))
+	t.addresses, t.watch = handleIn(t.host), newWatch(t.leaf, unix.RTMGRP_IPV4_ROUTE)
+	return t
+}
+
+func handleIn(node *lab.Node) (handle *netlink.Handle) {
+	check(node.Do(func() (err error) {
+		handle, err = netlink.NewHandle(unix.NETLINK_ROUTE)
+		return err
+	}))
+	return handle
+}
+
+// hostRoutes returns count /32s from the nth address of 10.64.0.0/10 on.
+func hostRoutes(nth, count int) []netip.Prefix {
+	prefixes := make([]netip.Prefix, count)
+	for i := range prefixes {
+		prefixes[i] = netip.PrefixFrom(netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, uint32(10<<24|64<<16+nth+i)))), 32)
+	}
+	return prefixes
+}
+
+// loopback puts addresses on the host's loopback, or takes them off.
+func (t *track) loopback(add bool, prefixes []netip.Prefix) {
+	lo, change := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: 1, Name: "lo"}}, t.addresses.AddrDel
+	if add {
+		change = t.addresses.AddrAdd
+	}
+	for _, prefix := range prefixes {
+		check(change(lo, &netlink.Addr{IPNet: &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(32, 32)}}))
+	}
+}
+
+// mover makes routes come or go by some means.
+type mover func(add bool, prefixes []netip.Prefix)
+
+// time returns the milliseconds from the start of a move until the leaf's kernel has followed it.
+func (t *track) time(move mover, add bool, prefixes []netip.Prefix) float64 {
+	return t.watch.time(add, prefixes, func() { move(add, prefixes) })
+}
+
+// sample takes turns at adding and removing, with a rest between, so that no contestant's pacing carries over.
+func (t *track) sample(move mover, prefixes []netip.Prefix, count int, rest time.Duration) (added, removed samples) {
+	for i := range count + 1 {
+		time.Sleep(rest)
+		add := t.time(move, true, prefixes)
+		time.Sleep(rest)
+		if remove := t.time(move, false, prefixes); i > 0 { // the first warms up
+			added, removed = append(added, add), append(removed, remove)
+		}
+	}
+	return added, removed
+}
+
+// watch is the stopwatch: a blocking netlink socket, so that no scheduler of ours sits between the kernel and the clock.
+type watch struct {
+	fd     int
+	buffer []byte
+}
+
+func newWatch(node *lab.Node, groups uint32) *watch {
+	w := &watch{buffer: make([]byte, 1<<16)}
+	check(node.Do(func() (err error) {
+		w.fd, err = unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
+		return err
+	}))
+	check(errors.Join(unix.Bind(w.fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: groups}),
+		unix.SetsockoptInt(w.fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 512<<20),
+		unix.SetsockoptTimeval(w.fd, unix.SOL_SOCKET, unix.SO_RCVTIMEO, new(unix.NsecToTimeval(int64(patience))))))
+	return w
+}
+
+// until returns the time at which done first accepts a message, or zero if none comes.
+func (w *watch) until(done func(syscall.NetlinkMessage) bool) time.Time {
+	for {
+		n, err := unix.Read(w.fd, w.buffer)
+		at := time.Now()
+		if errors.Is(err, unix.EINTR) {
+			continue
+		}
+		if err != nil {
+			return time.Time{}
+		}
+		for _, m := range must(syscall.ParseNetlinkMessage(w.buffer[:n])) {
+			if done(m) {
+				return at
+			}
+		}
+	}
+}
+
+func (w *watch) discard() {
+	for {
+		if _, _, err := unix.Recvfrom(w.fd, w.buffer, unix.MSG_DONTWAIT); err != nil {
+			return
+		}
+	}
+}
+
+func attribute(m syscall.NetlinkMessage, kind uint16) []byte {
+	attributes, _ := syscall.ParseNetlinkRouteAttr(&m) // none for a message of another kind
+	for _, a := range attributes {
+		if a.Attr.Type&0x3fff == kind {
+			return a.Value
+		}
+	}
+	return nil
+}
+
+func (w *watch) time(add bool, prefixes []netip.Prefix, act func()) float64 {
+	kind, missing := uint16(unix.RTM_DELROUTE), map[netip.Addr]bool{}
+	if add {
+		kind = unix.RTM_NEWROUTE
+	}
+	for _, prefix := range prefixes {
+		missing[prefix.Addr()] = true
+	}
+	return w.race(act, func(m syscall.NetlinkMessage) bool {
+		if addr, ok := netip.AddrFromSlice(attribute(m, unix.RTA_DST)); ok && m.Header.Type == kind {
+			delete(missing, addr)
+		}
+		return len(missing) == 0
+	})
+}
+
+// race returns the milliseconds from the start of act until done accepts a message.
+func (w *watch) race(act func(), done func(syscall.NetlinkMessage) bool) float64 {
+	w.discard()
+	end := make(chan time.Time, 1)
+	go func() { end <- w.until(done) }()
+	time.Sleep(time.Millisecond) // for it to be waiting
+	start := time.Now()
+	act()
+	at := <-end
+	if at.IsZero() {
+		log.Panic("the leaf's kernel did not follow")
+	}
+	return milliseconds(at.Sub(start))
+}
+
+func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
+
+// status returns a number from /proc/PID/status, or from the same file of a thread.
+func status(process, field string) float64 {
+	for line := range strings.Lines(string(must(os.ReadFile(process + "/status")))) {
+		if words := strings.Fields(line); words[0] == field+":" {
+			return must(strconv.ParseFloat(words[1], 64))
+		}
+	}
+	panic("no " + field + " in " + process)
+}
+
+// memory returns the MiB that processes hold between them, by a field such as VmRSS.
+func memory(field string, pids ...int) (total float64) {
+	for _, pid := range pids {
+		total += status(fmt.Sprint("/proc/", pid), field) / 1024
+	}
+	return total
+}
+
+// load returns, over a span, the percentage of a core that a process uses and how often a second its threads are run.
+func load(pid int, span time.Duration) (percent, wakeups float64) {
+	read := func() (nanoseconds, slices float64) {
+		for _, thread := range must(filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", pid))) {
+			words := strings.Fields(string(must(os.ReadFile(thread))))
+			nanoseconds, slices = nanoseconds+must(strconv.ParseFloat(words[0], 64)), slices+must(strconv.ParseFloat(words[2], 64))
+		}
+		return nanoseconds, slices
+	}
+	usedBefore, runsBefore := read()
+	time.Sleep(span)
+	used, runs := read()
+	return 100 * (used - usedBefore) / float64(span), (runs - runsBefore) / span.Seconds()
+}
