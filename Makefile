@@ -9,7 +9,7 @@ LINT := $(LLDPROUTE_CACHE)/tools/golangci-lint
 
 UNIT = $(shell go list ./... | grep -v '^lldproute/test/')
 # These tests mostly wait on protocol timers, so more run at once than there are cores.
-E2E := LLDPROUTE_BIN=$(CURDIR)/bin/lldproute go test -count=1 -parallel=8
+E2E := LLDPROUTE_BIN=$(CURDIR)/bin/lldproute go test -count=1 -parallel=8 -timeout=30m
 
 .PHONY: build demo test test-heavy lint bench deb fuzz soak
 
@@ -30,8 +30,8 @@ test-heavy: build
 	test/setup.sh test other-frr guest grpc install
 	LLDPROUTE_FRR_ROOT=$(LLDPROUTE_CACHE)/other-frr $(E2E) -tags heavy ./test/e2e
 	$(E2E) -tags heavy -run Northbound ./test/e2e
-	$(E2E) -parallel=2 -timeout=30m ./test/guest
-	$(E2E) -timeout=30m ./test/install
+	$(E2E) -parallel=2 ./test/guest
+	$(E2E) ./test/install
 
 FUZZTIME ?= 3m
 fuzz:
