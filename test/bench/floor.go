@@ -67,7 +67,7 @@ func floor(l *lab.Lab, r results) {
 		r.add(zapiFloor, addresses, milliseconds(time.Since(start)))
 		t.loopback(false, hostRoutes(1000, 2000))
 	}
-	setWorkQueue(0, frr)
+	skipWorkQueue(frr)
 	r.addBoth(zapiFloor, oneAddedNoQueue, oneRemovedNoQueue)(t.sample(d.move, hostRoutes(2, 1), *changes, pause))
 }
 
@@ -80,7 +80,7 @@ func portDown(l *lab.Lab, r results) {
 		other.IP("address add 10.1.0.6/30 dev eth0", "address add "+prefix[0].String()+" dev lo")))
 	t.loopback(true, prefix)
 	frr := must(t.leaf.StartFRR(lab.FRRConfig{}))
-	setWorkQueue(0, frr)
+	skipWorkQueue(frr)
 	handle, links := handleIn(other), newWatch(t.leaf, unix.RTMGRP_LINK)
 	cable := must(handle.LinkByName("eth0"))
 

@@ -111,11 +111,11 @@ func startBIRD(n *lab.Node, as int, id, peer, protocol, channel string) *lab.Pro
 	return must(n.Start("bird", "bird", "-f", "-c", n.Path("bird.conf"), "-s", n.Path("bird.ctl")))
 }
 
-// setWorkQueue sets the milliseconds for which each zebra holds route work.
-func setWorkQueue(hold int, routers ...*lab.FRR) {
+// skipWorkQueue stops each zebra from holding route work back for 10 ms.
+func skipWorkQueue(routers ...*lab.FRR) {
 	for _, frr := range routers {
 		if frr != nil {
-			must(frr.Vtysh("configure terminal", fmt.Sprint("zebra work-queue ", hold)))
+			must(frr.Vtysh("configure terminal", "zebra work-queue 0"))
 		}
 	}
 }
@@ -152,7 +152,7 @@ func (c contestant) race(l *lab.Lab, r results) {
 	added, _ := t.sample(t.loopback, hostRoutes(1000, 2000), *rounds, time.Second)
 	r.add(c.name, twoThousand, added...)
 	if frr != nil {
-		setWorkQueue(0, frr, host.frr)
+		skipWorkQueue(frr, host.frr)
 		r.addBoth(c.name, oneAddedNoQueue, oneRemovedNoQueue)(t.sample(t.loopback, hostRoutes(2, 1), *changes, pause))
 	}
 }

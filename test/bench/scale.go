@@ -46,7 +46,7 @@ func busyHost(l *lab.Lab, r results) {
 		}
 	}
 	t.time(announce, true, prefixes)
-	setWorkQueue(0, frr)
+	skipWorkQueue(frr)
 	time.Sleep(settle)
 	added, _ := t.sample(t.loopback, hostRoutes(2, 1), *changes, pause)
 	r.add(ours, oneAmongHosts, added...)
@@ -96,7 +96,7 @@ func manyPorts(l *lab.Lab, r results, count int) {
 	time.Sleep(settle)
 	percent, _ := load(daemon.PID(), 10*time.Second)
 	r.add(row, restingLoad, percent)
-	setWorkQueue(0, frr)
+	skipWorkQueue(frr)
 	added, _ := t.sample(t.loopback, hostRoutes(2, 1), *changes, pause)
 	r.add(row, oneAmongLeafs, added...)
 }

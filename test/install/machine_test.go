@@ -64,7 +64,7 @@ func boot(t *testing.T, r *rig.Rig, node *rig.Node, release string) *machine {
 
 // try runs a script as root, and returns all that it printed.
 func (m *machine) try(script string, args ...string) (string, error) {
-	out, err := m.Node.Run(append([]string{
+	out, err := m.Run(append([]string{
 		"nsenter", "--all", "--target", m.init, "env", "-i", "PATH=/usr/sbin:/usr/bin:/sbin:/bin", "DEBIAN_FRONTEND=noninteractive",
 		"bash", "-ec", "exec 2>&1\n" + script, "bash",
 	}, args...)...)
