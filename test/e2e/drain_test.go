@@ -73,8 +73,8 @@ func TestDrainOnOneLeaf(t *testing.T) {
 	checkNoLoss()
 }
 
+// It runs alone: bgpd tells the leaves before zebra has moved the spine's route, so a zebra starved of the processor loses packets.
 func TestRecipeDrainAcrossLeaves(t *testing.T) {
-	t.Parallel()
 	r := newClos(t, recipe(t, "On the spines", "frr"), recipe(t, "On the leaves", "frr"))
 	var hosts []host
 	for i, leaf := range r.leaves {
