@@ -23,6 +23,9 @@ const (
 	staleTime = 2 * time.Minute
 	// maxRemoving bounds the removals on record, since zebra confirms none of a route that it never installed.
 	maxRemoving = 250_000
+	// An unconfirmed removal is sent again after removalPause, up to mostRemovals times in all.
+	removalPause = 2 * time.Second
+	mostRemovals = 3
 	// handOver is time for zebra to see one connection end before the next says hello.
 	handOver = 100 * time.Millisecond
 )
@@ -36,16 +39,16 @@ type Backend struct {
 	lock      io.Closer
 	// resuming is whether zebra may hold an earlier run's routes, not yet swept.
 	resuming bool
-	// removing are the routes whose removal zebra has not confirmed. One that dies
-	// first leaves them in the kernel, and the next does not always sweep them.
-	removing map[routing.Key]struct{}
+	// removing counts how often each removal was sent that zebra has not confirmed. One
+	// that dies first leaves the route in the kernel, and the next does not always sweep it.
+	removing map[routing.Key]int
 }
 
 // New returns the back end. Resuming says that an earlier run left its routes in place.
 func New(frr config.FRR, routeType zebra.RouteType, table *routing.Table, resuming bool, log *slog.Logger) *Backend {
 	return &Backend{
 		frr: frr, routeType: routeType, table: table, link: retry.NewLink("zebra", log),
-		resuming: resuming, removing: map[routing.Key]struct{}{},
+		resuming: resuming, removing: map[routing.Key]int{},
 	}
 }
 

@@ -31,9 +31,10 @@ type session struct {
 	barriers int
 	// changed are the interfaces whose routes must be sent again, and whether the IPv6 ones too.
 	// FRR 8.4 replaces an IPv6 route by deleting it first, so none is sent without need.
-	changed map[int]bool
-	retries routing.Retries
-	batch   []routing.Change
+	changed     map[int]bool
+	retries     routing.Retries
+	removalsDue <-chan time.Time
+	batch       []routing.Change
 }
 
 func newSession(b *Backend, client *zebra.Client) *session {
@@ -102,6 +103,8 @@ func (s *session) run(ctx context.Context) error {
 				return s.failed
 			}
 			s.handle(event)
+		case <-s.removalsDue:
+			s.repeatRemovals()
 		case <-reconnect:
 			s.resuming = false
 			return s.settle()
@@ -154,15 +157,30 @@ func (s *session) queue(change routing.Change) {
 		if len(s.removing) >= maxRemoving {
 			clear(s.removing)
 		}
-		s.removing[change.Key] = struct{}{}
+		if s.removing[change.Key]++; s.removalsDue == nil {
+			s.removalsDue = time.After(removalPause)
+		}
 		s.client.DeleteRoute(vrf, change.Key.Prefix)
 		return
 	}
+	delete(s.removing, change.Key)
 	hops := make([]zebra.NextHop, 0, 8)
 	for _, hop := range r.NextHops {
 		hops = append(hops, zebra.NextHop{Gateway: hop.Addr, Interface: hop.Index, OnLink: hop.OnLink, Flaps: hop.Flaps})
 	}
 	s.client.AddRoute(zebra.Route{VRF: vrf, Prefix: change.Key.Prefix, NextHops: hops, Distance: r.Distance, Metric: r.Metric, Tag: r.Tag})
+}
+
+// repeatRemovals keeps one lost deletion from leaving a route in place for good.
+func (s *session) repeatRemovals() {
+	s.removalsDue = nil
+	var keys []routing.Key
+	for key, sent := range s.removing {
+		if sent < mostRemovals {
+			keys = append(keys, key)
+		}
+	}
+	s.table.Inherit(keys)
 }
 
 // resendChanged makes up for two silences of zebra's: it does not restore a route
