@@ -187,13 +187,19 @@ func TestBGPLSReadByTshark(t *testing.T) {
 	}
 }
 
-func TestControllerRestarts(t *testing.T) {
-	t.Parallel()
-	r, controller := startExporter(t, srv6Leaf)
+// exportRichHost starts a rich host that also announces other4, and waits until the controller has it all.
+func (r *rack) exportRichHost(controller *rig.Controller) (host, rig.LinkState) {
 	h, want := r.startRichHost()
 	h.Call("announce", other4)
 	want[prefixNLRI("host1", other4)] = rig.LSAttributes{}
 	r.waitRichHost(controller, want)
+	return h, want
+}
+
+func TestControllerRestarts(t *testing.T) {
+	t.Parallel()
+	r, controller := startExporter(t, srv6Leaf)
+	h, want := r.exportRichHost(controller)
 
 	controller.Stop()
 	if r.leaf.WaitOutput(controllerOutput, false).Detail == "" {
@@ -216,10 +222,7 @@ func TestControllerRestarts(t *testing.T) {
 func TestSpeakerCrashCostsNoRoute(t *testing.T) {
 	t.Parallel()
 	r, controller := startExporter(t, srv6Leaf)
-	h, want := r.startRichHost()
-	h.Call("announce", other4)
-	want[prefixNLRI("host1", other4)] = rig.LSAttributes{}
-	r.waitRichHost(controller, want)
+	_, want := r.exportRichHost(controller)
 	r.leaf.WaitRoute(other4, "swp1")
 	checkKept, connections := r.leaf.Guard(other4), controller.Connections()
 
