@@ -40,8 +40,9 @@ type message struct {
 	body    []byte // valid until the next read
 }
 
-// Dial connects to zebra's socket and finds out its release. The client is
-// anonymous, and so harmless to the owner of any route, until it says Hello.
+// Dial connects to zebra's socket and finds out its release. Until it says Hello, the
+// client is a bystander, whose Close is harmless to the owner of any route. Giving up
+// on a frozen zebra is not: see ChangesLost.
 func Dial(ctx context.Context, path string) (*Client, error) {
 	conn, err := new(net.Dialer).DialContext(ctx, "unix", path)
 	if err != nil {
@@ -81,7 +82,7 @@ func (c *Client) detect() error {
 		c.dialect.shift = 1
 		c.queue(0, nexthopUnregister+1, probe)
 	}
-	c.Barrier()
+	c.hello(c.dialect.bystander(0), false)
 	answer, err := c.await(capabilities + c.dialect.shift)
 	if err != nil {
 		return err

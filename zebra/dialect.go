@@ -38,6 +38,7 @@ const (
 	opaqueMessage      command = 2
 	opaqueRegister     command = 3
 	routeNotifyRequest command = 6
+	clientCloseNotify  command = 7
 )
 
 // dialect is the numbers and layouts that a range of releases has in common.
@@ -55,14 +56,17 @@ type dialect struct {
 	prefixHasSID bool
 	// staleGroups is whether zebra reuses a next-hop group that the kernel has taken a member out of.
 	staleGroups bool
+	// dropsQueue is whether a client that leaves takes along the route changes that
+	// zebra has yet to work on: not only its own, but all of the same instance number.
+	dropsQueue bool
 }
 
 var dialects = [...]dialect{
 	{releases: "8.4 to 9.0", capabilitiesSize: 10, vrfAdd: 33, errorCommand: 118, staleGroups: true},
 	{releases: "9.1", capabilitiesSize: 11, vrfAdd: 33, errorCommand: 117, opaqueHasSender: true},
 	{releases: "10.0 to 10.1", shift: 1, capabilitiesSize: 11, vrfAdd: 34, errorCommand: 118, opaqueHasSender: true},
-	{releases: "10.2 to 10.5", shift: 1, capabilitiesSize: 12, vrfAdd: 33, errorCommand: 120, opaqueHasSender: true, prefixHasSID: true},
-	{releases: "10.6 or later", shift: 1, capabilitiesSize: 9, vrfAdd: 33, errorCommand: 120, opaqueHasSender: true, prefixHasSID: true},
+	{releases: "10.2 to 10.5", shift: 1, capabilitiesSize: 12, vrfAdd: 33, errorCommand: 120, opaqueHasSender: true, prefixHasSID: true, dropsQueue: true},
+	{releases: "10.6 or later", shift: 1, capabilitiesSize: 9, vrfAdd: 33, errorCommand: 120, opaqueHasSender: true, prefixHasSID: true, dropsQueue: true},
 }
 
 // RouteType is the protocol that zebra shows as a route's owner, by the name

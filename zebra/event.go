@@ -35,6 +35,10 @@ type InterfaceChanged struct {
 	IPv4Only bool
 }
 
+// ChangesLost says that zebra may have dropped recent calls of AddRoute and DeleteRoute.
+// From FRR 10.2 it does so, without a RouteNotice, whenever another daemon leaves.
+type ChangesLost struct{}
+
 // VRFAdded announces a VRF, perhaps not for the first time.
 type VRFAdded struct{ VRF VRF }
 
@@ -46,6 +50,7 @@ type RouterID struct{ Addr netip.Addr }
 
 func (RouteNotice) event()      {}
 func (InterfaceChanged) event() {}
+func (ChangesLost) event()      {}
 func (VRFAdded) event()         {}
 func (BarrierPassed) event()    {}
 func (RouterID) event()         {}
@@ -85,6 +90,11 @@ func (d dialect) parse(m message) Event {
 		}
 	case d.errorCommand + opaqueMessage:
 		return parseOpaque(b)
+	case d.errorCommand + clientCloseNotify:
+		// zebra compares only the low octet of the instance number.
+		if d.dropsQueue && len(b) >= clientIDSize && b[2] == 0 {
+			return ChangesLost{}
+		}
 	case d.vrfAdd:
 		return VRFAdded{VRF: m.vrf}
 	case capabilities + d.shift:

@@ -34,23 +34,7 @@ const (
 
 	// maxNameSize leaves room for a NUL within a length of one octet.
 	maxNameSize = 254
-
-	// routeTypeHSLS is FRR 8.4's number of a protocol that has no daemon, and is no RouteType.
-	routeTypeHSLS = 13
 )
-
-// ClientID is the address of one of zebra's clients.
-type ClientID struct {
-	routeType uint8
-	instance  uint16
-	session   uint32
-}
-
-const clientIDSize = 7
-
-func (id ClientID) append(b []byte) []byte {
-	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint16(append(b, id.routeType), id.instance), id.session)
-}
 
 // SyncRequested says that a daemon wants every TEObject. See Client.ResendTE.
 type SyncRequested struct{ By ClientID }
@@ -156,12 +140,10 @@ func appendName(b []byte, name string) []byte {
 	return append(append(append(b, byte(len(name)+1)), name...), 0)
 }
 
-// ServeTE takes the place of Hello, and asks for SyncRequested. zebra delivers
-// those only to a client with a route type, so this one takes a type that has no
-// routes for Close to remove. The session tells such clients apart. zebra answers
-// as it does a Barrier.
+// ServeTE takes the place of Hello, and asks for SyncRequested. The session tells
+// such clients apart. zebra answers as it does a Barrier.
 func (c *Client) ServeTE(session uint32) {
-	c.id = ClientID{routeType: routeTypeHSLS + uint8(c.dialect.shift), session: session}
+	c.id = c.dialect.bystander(session)
 	c.hello(c.id, false)
 	c.queue(0, c.dialect.errorCommand+opaqueRegister, c.id.append(binary.BigEndian.AppendUint32(nil, linkStateSync)))
 }

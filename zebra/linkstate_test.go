@@ -32,8 +32,8 @@ func TestLinkStateLayouts(t *testing.T) {
 		send    func(*Client)
 		want    string
 	}{
-		{0, func(c *Client) { c.ServeTE(4) }, "0013 fe06 00000000 0012 0d 0000 00000004 00 00  0015 fe06 00000000 0079 00000001 0d 0000 00000004"},
-		{3, func(c *Client) { c.ServeTE(4) }, "0012 fe06 00000000 0013 0e 0000 00000004 00  0015 fe06 00000000 007b 00000001 0e 0000 00000004"},
+		{0, func(c *Client) { c.ServeTE(4) }, "0013 fe06 00000000 0012 0d 00ff 00000004 00 00  0015 fe06 00000000 0079 00000001 0d 00ff 00000004"},
+		{3, func(c *Client) { c.ServeTE(4) }, "0012 fe06 00000000 0013 0e 00ff 00000004 00  0015 fe06 00000000 007b 00000001 0e 00ff 00000004"},
 		{
 			0, func(c *Client) { c.UpdateTE(TENode{ID: nearNode, Name: "r1", IsRouterID: true}) },
 			"0028 fe06 00000000 0078 00000002 0000 03 01 NEAR 0003 03 723100 0a000001",

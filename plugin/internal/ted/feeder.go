@@ -24,7 +24,7 @@ var errSilent = errors.New("zebra does not answer")
 type Feeder struct {
 	socket string
 	link   *retry.Link
-	// patience bounds each wait for zebra, and the whole of a stop.
+	// patience bounds each wait for a zebra that has answered once, and the whole of a stop.
 	patience time.Duration
 	graph    atomic.Pointer[topo.Graph]
 	wake     chan struct{}
@@ -80,9 +80,7 @@ type session struct {
 }
 
 func (f *Feeder) connect(ctx context.Context) error {
-	dialing, cancel := context.WithTimeout(ctx, f.patience)
-	defer cancel()
-	client, err := zebra.Dial(dialing, f.socket)
+	client, err := zebra.Dial(ctx, f.socket)
 	if err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"log/slog"
+	"sync"
 	"time"
 
 	"lldproute/config"
@@ -17,15 +18,12 @@ import (
 )
 
 const (
-	// dialTimeout only makes a frozen zebra show in the status; the attempts go on.
-	dialTimeout = 3 * time.Second
+	// patience is how long zebra may take to answer before the status says so.
+	patience = 3 * time.Second
 	// staleTime is how long the releases that honour it keep our routes if we never return.
 	staleTime = 2 * time.Minute
 	// maxRemoving bounds the removals on record, since zebra confirms none of a route that it never installed.
 	maxRemoving = 250_000
-	// An unconfirmed removal is sent again after removalPause, up to mostRemovals times in all.
-	removalPause = 2 * time.Second
-	mostRemovals = 3
 	// handOver is time for zebra to see one connection end before the next says hello.
 	handOver = 100 * time.Millisecond
 )
@@ -39,16 +37,16 @@ type Backend struct {
 	lock      io.Closer
 	// resuming is whether zebra may hold an earlier run's routes, not yet swept.
 	resuming bool
-	// removing counts how often each removal was sent that zebra has not confirmed. One
-	// that dies first leaves the route in the kernel, and the next does not always sweep it.
-	removing map[routing.Key]int
+	// removing are the removals that zebra has not confirmed. It may drop them, and one
+	// that dies first leaves the route in the kernel, which the next does not always sweep.
+	removing map[routing.Key]struct{}
 }
 
 // New returns the back end. Resuming says that an earlier run left its routes in place.
 func New(frr config.FRR, routeType zebra.RouteType, table *routing.Table, resuming bool, log *slog.Logger) *Backend {
 	return &Backend{
 		frr: frr, routeType: routeType, table: table, link: retry.NewLink("zebra", log),
-		resuming: resuming, removing: map[routing.Key]int{},
+		resuming: resuming, removing: map[routing.Key]struct{}{},
 	}
 }
 
@@ -108,10 +106,23 @@ func (b *Backend) Run(ctx context.Context) error {
 	return b.removeAll(s)
 }
 
+var errSilent = errors.New("zebra does not answer")
+
+// connect waits for a frozen zebra. Hanging up would cost other daemons their changes once it thaws.
 func (b *Backend) connect(ctx context.Context) (*session, error) {
-	dialing, cancel := context.WithTimeout(ctx, dialTimeout)
-	defer cancel()
-	client, err := zebra.Dial(dialing, b.frr.ZebraSocket())
+	dialed := make(chan struct{})
+	var reporting sync.WaitGroup
+	reporting.Go(func() {
+		select {
+		case <-dialed:
+		case <-time.After(patience):
+			b.link.Down(errSilent)
+			b.table.SetOutage(errSilent.Error())
+		}
+	})
+	client, err := zebra.Dial(ctx, b.frr.ZebraSocket())
+	close(dialed)
+	reporting.Wait()
 	if errors.Is(err, fs.ErrPermission) {
 		return nil, fmt.Errorf("%w (it is open to the user frr alone; see lldproute doctor)", err)
 	}

@@ -31,10 +31,9 @@ type session struct {
 	barriers int
 	// changed are the interfaces whose routes must be sent again, and whether the IPv6 ones too.
 	// FRR 8.4 replaces an IPv6 route by deleting it first, so none is sent without need.
-	changed     map[int]bool
-	retries     routing.Retries
-	removalsDue <-chan time.Time
-	batch       []routing.Change
+	changed map[int]bool
+	retries routing.Retries
+	batch   []routing.Change
 }
 
 func newSession(b *Backend, client *zebra.Client) *session {
@@ -84,9 +83,7 @@ func (s *session) run(ctx context.Context) error {
 	}
 	s.enableRestart(0)
 	s.table.SetOutage("")
-	s.table.Inherit(slices.Collect(maps.Keys(s.removing)))
-	clear(s.removing)
-	s.table.Resend(func(routing.Key, *routing.Route) bool { return true })
+	s.resendAll()
 	s.link.Up("FRR " + s.client.Releases())
 	for {
 		if err := s.send(); err != nil {
@@ -94,6 +91,11 @@ func (s *session) run(ctx context.Context) error {
 		}
 		select {
 		case <-ctx.Done():
+			// At a stop, hanging up removes all routes in one step. Removals sent before that would
+			// have other daemons replace the routes just as zebra drops their changes.
+			if !routing.Restarting(ctx) {
+				return nil
+			}
 			return s.send()
 		case <-s.table.Wake():
 		case <-s.retries.Due():
@@ -103,8 +105,6 @@ func (s *session) run(ctx context.Context) error {
 				return s.failed
 			}
 			s.handle(event)
-		case <-s.removalsDue:
-			s.repeatRemovals()
 		case <-reconnect:
 			s.resuming = false
 			return s.settle()
@@ -114,13 +114,13 @@ func (s *session) run(ctx context.Context) error {
 
 // abandonAfter frees a session that is stuck writing to a frozen zebra once ctx has ended.
 func (s *session) abandonAfter(ctx context.Context) {
-	patience := routing.StopTimeout / 2
+	wait := routing.StopTimeout / 2
 	if routing.Restarting(ctx) {
-		patience = handOver
+		wait = handOver
 	}
 	select {
 	case <-s.done:
-	case <-time.After(patience):
+	case <-time.After(wait):
 		s.close()
 	}
 }
@@ -157,9 +157,7 @@ func (s *session) queue(change routing.Change) {
 		if len(s.removing) >= maxRemoving {
 			clear(s.removing)
 		}
-		if s.removing[change.Key]++; s.removalsDue == nil {
-			s.removalsDue = time.After(removalPause)
-		}
+		s.removing[change.Key] = struct{}{}
 		s.client.DeleteRoute(vrf, change.Key.Prefix)
 		return
 	}
@@ -171,16 +169,11 @@ func (s *session) queue(change routing.Change) {
 	s.client.AddRoute(zebra.Route{VRF: vrf, Prefix: change.Key.Prefix, NextHops: hops, Distance: r.Distance, Metric: r.Metric, Tag: r.Tag})
 }
 
-// repeatRemovals keeps one lost deletion from leaving a route in place for good.
-func (s *session) repeatRemovals() {
-	s.removalsDue = nil
-	var keys []routing.Key
-	for key, sent := range s.removing {
-		if sent < mostRemovals {
-			keys = append(keys, key)
-		}
-	}
-	s.table.Inherit(keys)
+// resendAll queues every route, and every removal that zebra has not confirmed.
+func (s *session) resendAll() {
+	s.table.Inherit(slices.Collect(maps.Keys(s.removing)))
+	clear(s.removing)
+	s.table.Resend(func(routing.Key, *routing.Route) bool { return true })
 }
 
 // resendChanged makes up for two silences of zebra's: it does not restore a route
@@ -204,6 +197,8 @@ func (s *session) handle(event zebra.Event) {
 		s.notice(routing.Key{VRF: s.vrfs[e.VRF], Prefix: e.Prefix}, e.Result)
 	case zebra.InterfaceChanged:
 		s.changed[e.Index] = s.changed[e.Index] || !e.IPv4Only
+	case zebra.ChangesLost:
+		s.resendAll()
 	case zebra.BarrierPassed:
 		s.barriers--
 	case zebra.VRFAdded:
