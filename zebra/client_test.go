@@ -124,6 +124,7 @@ func FuzzReceive(f *testing.F) {
 	f.Add(unhex(f, "001a fe 06 00000000 000a 02000000 02 20 0a400001 000000fe 01 01"))
 	f.Add(unhex(f, "0010 fe 06 00000000 0011 02 0a000001 20  000a fe 06 00000007 0021"))
 	f.Add(unhex(f, syncRequest))
+	f.Add(unhex(f, "0030 fe 06 00000000 001e 1a 0000 00000000 00000007 01 02 18 c63364 0001 00000000 03 00 0a000002 00000004 0f 00000007"))
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		for _, d := range dialects {
 			c := &Client{in: bufio.NewReaderSize(bytes.NewReader(stream), 1<<16), dialect: d}

@@ -138,6 +138,17 @@ func (c *Client) SweepStaleRoutes(vrf VRF) {
 // Barrier before Close.
 func (c *Client) DisableGracefulRestart(vrf VRF) { c.restart(restartDisable, uint32(vrf)) }
 
+// KeepStaleRoutes ends an earlier connection's graceful restart in a VRF with no sweep,
+// now or at the stale time, and enables its own. zebra answers as it does two Barriers.
+//
+// Disabling sweeps the routes of the client's type, so for that message it has another.
+func (c *Client) KeepStaleRoutes(vrf VRF, stale time.Duration) {
+	c.hello(c.dialect.bystander(0), true)
+	c.DisableGracefulRestart(vrf)
+	c.hello(ClientID{routeType: c.routeType}, true)
+	c.EnableGracefulRestart(vrf, stale)
+}
+
 func (c *Client) restart(fields ...uint32) {
 	var b []byte
 	for _, field := range fields {

@@ -58,8 +58,7 @@ func TestFPMConfirms(t *testing.T) {
 
 			r.startHost(prefix4)
 			r.waitConfirmed(map[string][]string{prefix4: {"swp1", "swp2"}, prefix6: {"swp1"}})
-			_, err := r.leaf.FRR.Vtysh("configure terminal", "no ip route "+other4+" blackhole", "ipv6 route "+prefix6+" blackhole")
-			r.Must(err)
+			r.leaf.ConfigureFRR("no ip route "+other4+" blackhole", "ipv6 route "+prefix6+" blackhole")
 			h.IP("address delete " + prefix4 + " dev lo")
 			r.waitConfirmed(map[string][]string{prefix4: {"swp2"}, other4: {"swp1"}})
 		})

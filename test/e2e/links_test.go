@@ -154,8 +154,7 @@ func TestTEDatabaseLife(t *testing.T) {
 	want.Prefixes = map[string]rig.TEPrefix{locator1: locator}
 	startPathd := func() {
 		r.Must(r.leaf.FRR.Start("pathd"))
-		_, err := r.leaf.FRR.Vtysh(append([]string{"configure terminal"}, strings.Split(strings.TrimSpace(pathdConfig), "\n")...)...)
-		r.Must(err)
+		r.leaf.ConfigureFRR(strings.Split(strings.TrimSpace(pathdConfig), "\n")...)
 	}
 	t.Log("a late pathd")
 	startPathd()

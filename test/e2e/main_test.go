@@ -94,3 +94,14 @@ func (r *rack) startHost(addresses ...string) host {
 func (h host) linkLocal() rig.NextHop {
 	return rig.NextHop{Port: h.leafPort.Name, Gateway: h.port.LinkLocal().String()}
 }
+
+// waitZebraSays waits until the leaf's zebra answers a command with a line that has these words.
+func (r *rack) waitZebraSays(command string, words ...string) {
+	r.Eventually(func() error {
+		text, err := r.leaf.FRR.Query("zebra", command)
+		if err != nil {
+			return err
+		}
+		return rig.HasLine(text, words...)
+	})
+}

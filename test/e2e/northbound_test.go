@@ -115,8 +115,7 @@ func testNorthboundOperator(t *testing.T) {
 	r.leaf.WaitRoute(prefix4, "swp1")
 
 	operator = append(operator, "ip route 10.8.0.0/16 blackhole")
-	_, err := r.leaf.FRR.Vtysh("configure terminal", operator[3])
-	r.Must(err)
+	r.leaf.ConfigureFRR(operator[3])
 	h.Call("withdraw", "10.64.0.7")
 	r.leaf.WaitGone("10.64.0.7/32")
 	r.leaf.WaitRoute(prefix4, "swp1")

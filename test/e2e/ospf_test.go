@@ -173,8 +173,7 @@ func TestOSPFWaitsForInstance(t *testing.T) {
 	r.leaf.StartFRR(lab.FRRConfig{Daemons: []string{"ospfd"}, Args: map[string][]string{"ospfd": {"-a"}}})
 	r.leaf.StartDaemon(ospfAPITable + leafConfig)
 	r.leaf.WaitLog("OSPF on no interface")
-	_, err := r.leaf.FRR.Vtysh("configure terminal", "router ospf", "capability opaque", "network 10.0.0.1/32 area 0")
-	r.Must(err)
+	r.leaf.ConfigureFRR("router ospf", "capability opaque", "network 10.0.0.1/32 area 0")
 	r.Must(rig.HasLine(r.leaf.WaitOutput("ospfd", true).Detail, "router ID 10.0.0.1"))
 }
 

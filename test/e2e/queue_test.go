@@ -14,21 +14,7 @@ import (
 // clients that are still in its queue. This line keeps them there for three seconds.
 const slowQueue = "zebra work-queue 3000"
 
-func configure(r *rack, lines ...string) {
-	_, err := r.leaf.FRR.Vtysh(append([]string{"configure terminal"}, lines...)...)
-	r.Must(err)
-}
-
-// waitRead waits until zebra's summary of its clients has a line with these words.
-func waitRead(r *rack, words ...string) {
-	r.Eventually(func() error {
-		text, err := r.leaf.FRR.Query("zebra", "show zebra client summary")
-		if err != nil {
-			return err
-		}
-		return rig.HasLine(text, words...)
-	})
-}
+const clients = "show zebra client summary"
 
 func TestChangesOutliveAnotherDaemonLeavingZebra(t *testing.T) {
 	t.Parallel()
@@ -38,13 +24,13 @@ func TestChangesOutliveAnotherDaemonLeavingZebra(t *testing.T) {
 	h := r.startHost()
 	h.Call("announce", prefix4)
 	r.leaf.WaitStates(rig.States{prefix4 + " swp1": "installed"})
-	waitRead(r, "static")
+	r.waitZebraSays(clients, "static")
 
-	configure(r, slowQueue)
+	r.leaf.ConfigureFRR(slowQueue)
 	h.Call("withdraw", prefix4)
 	h.Call("announce", prefix6)
 	r.leaf.WaitStates(rig.States{prefix6 + " swp1": "pending"})
-	waitRead(r, "openfabric", "/1 ")
+	r.waitZebraSays(clients, "openfabric", "/1 ")
 	r.Must(r.leaf.FRR.Daemon("staticd").Signal(syscall.SIGKILL))
 
 	r.leaf.WaitRoute(prefix6, "swp1")
@@ -64,8 +50,8 @@ func TestOurClientsLeaveOtherDaemonsChangesAlone(t *testing.T) {
 	feeder.ServeTE(1)
 	r.Must(feeder.Flush())
 
-	configure(r, slowQueue, "ip route 198.51.100.0/24 blackhole")
-	waitRead(r, "static", " 1/0 ")
+	r.leaf.ConfigureFRR(slowQueue, "ip route 198.51.100.0/24 blackhole")
+	r.waitZebraSays(clients, "static", " 1/0 ")
 	r.Must(asker.Close())
 	r.Must(feeder.Close())
 	r.Eventually(func() error {

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"os"
@@ -24,17 +25,6 @@ func restartBrisk(config string) string {
 	return strings.Replace(config, `tx_interval = "60s"`, "tx_interval = \"1s\"\ntx_hold = 4", 1)
 }
 
-// restartZebraArgs keep FRR 8.4 from replacing an IPv6 route by deleting it first.
-var restartZebraArgs = map[string][]string{"zebra": {"--v6-rr-semantics"}}
-
-func newRestartRack(t *testing.T, config string) *rack {
-	t.Helper()
-	r := newRack(t)
-	r.leaf.StartFRR(lab.FRRConfig{Args: restartZebraArgs})
-	r.leaf.StartDaemon(config)
-	return r
-}
-
 // restartWith ends a node's daemon by a signal and starts it again.
 func (r *rack) restartWith(n *rig.Node, signal syscall.Signal) {
 	if err := n.Daemon.Stop(signal); signal != syscall.SIGKILL {
@@ -43,16 +33,16 @@ func (r *rack) restartWith(n *rig.Node, signal syscall.Signal) {
 	r.Must(n.Daemon.Start())
 }
 
-// restartHellos counts the leaf's connections to zebra so far.
-func (r *rack) restartHellos() int {
-	return strings.Count(r.leaf.FRR.Daemon("zebra").Log(), "only openfabric routes")
+// sweeps counts how often a restarted leaf has dealt with the routes of the run before.
+func (r *rack) sweeps() int {
+	return strings.Count(r.leaf.Daemon.Log(), "the earlier run's routes are taken over")
 }
 
-// restartLeaf returns once the new daemon has made its second connection to zebra, in which it sweeps.
+// restartLeaf returns once the new daemon has swept zebra.
 func (r *rack) restartLeaf(signal syscall.Signal) {
-	before := r.restartHellos()
+	before := r.sweeps()
 	r.restartWith(r.leaf, signal)
-	r.Eventually(func() error { return rig.Equal("new hellos to zebra", r.restartHellos()-before, 2) })
+	r.Eventually(func() error { return rig.Equal("new sweeps", r.sweeps()-before, 1) })
 }
 
 // restartFabric is a rack whose leaf has a BGP peer.
@@ -70,7 +60,7 @@ func newRestartFabric(t *testing.T) *restartFabric {
 	f.Link(f.leaf, "fabric", f.spine, "fabric")
 	for i, n := range []*rig.Node{f.leaf, f.spine} {
 		n.AddAddresses("fabric", fmt.Sprintf("10.1.0.%d/24", i+1), fmt.Sprintf("fd00:1::%d/64", i+1))
-		n.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Args: restartZebraArgs, Config: fmt.Sprintf(bgpConfig, i+1, 2-i)})
+		n.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Config: fmt.Sprintf(bgpConfig, i+1, 2-i)})
 	}
 	f.leaf.StartDaemon(leafConfig)
 	f.host = f.startHost(prefix4, prefix6)
@@ -119,7 +109,7 @@ func TestRestartLosesNothing(t *testing.T) {
 
 func TestRestartDropsWhatWasWithdrawn(t *testing.T) {
 	t.Parallel()
-	r := newRestartRack(t, leafConfig)
+	r := startRack(t, leafConfig)
 	h := r.startHost(prefix4, prefix6, other4)
 	r.leaf.WaitPing(prefix4, prefix6, other4)
 	checkKept := r.leaf.Guard(prefix4)
@@ -142,9 +132,45 @@ func TestRestartDropsWhatWasWithdrawn(t *testing.T) {
 	checkKept()
 }
 
+// What zebra holds of the earlier run may be lost in the kernel, outdated, or no longer wanted.
+func TestRestartCorrectsZebra(t *testing.T) {
+	t.Parallel()
+	const steady, flapped, abandoned, displaced = "fc00::1/128", "fc00::2/128", "fc00::3/128", "fc00::4/128"
+	r := newRack(t)
+	r.leaf.StartFRR(lab.FRRConfig{Daemons: []string{"staticd"}})
+	r.leaf.StartDaemon(leafConfig)
+	r.startHost(steady)
+	flapper, leaver := r.startHost(flapped), r.startHost(abandoned, displaced, other4)
+	r.leaf.WaitPing(steady, flapped, abandoned, displaced, other4)
+	r.leaf.ConfigureFRR("ipv6 route " + displaced + " blackhole")
+	r.waitZebraSays("show ipv6 route", "S>* "+displaced)
+
+	r.Must(r.leaf.Daemon.Stop(syscall.SIGUSR2))
+	leaver.Daemon.Kill()
+	r.Must(os.Remove(r.leaf.Path(fmt.Sprintf("state/port-%d.json", leaver.leafPort.Index))))
+	flapper.IP("link set eth0 down")
+	r.leaf.WaitGone(flapped)
+	flapper.IP("link set eth0 up")
+	checkKept := r.leaf.Guard(steady)
+	r.Must(r.leaf.Daemon.Start())
+	r.leaf.WaitRoute(flapped, "swp2")
+	r.leaf.WaitGone(abandoned)
+	r.leaf.WaitGone(other4)
+	r.leaf.ConfigureFRR("no ipv6 route " + displaced + " blackhole")
+	r.Eventually(func() error {
+		text, err := r.leaf.FRR.Query("zebra", "show ipv6 route")
+		return errors.Join(err, rig.Equal("in zebra", strings.Contains(text, displaced), false))
+	})
+	checkKept()
+
+	r.Must(r.leaf.Daemon.Stop(syscall.SIGUSR2))
+	r.leaf.StartDaemon("[routes]\ntag = 4242\n" + leafConfig)
+	r.waitZebraSays("show ipv6 route "+steady, "openfabric", "tag 4242")
+}
+
 func TestRestartGivesOneMoreTTL(t *testing.T) {
 	t.Parallel()
-	r := newRestartRack(t, restartBrisk(leafConfig))
+	r := startRack(t, restartBrisk(leafConfig))
 	alive, dead := r.addHost(prefix4), r.addHost(other4, prefix6)
 	for _, h := range []host{alive, dead} {
 		h.StartDaemon(restartBrisk(hostPorts) + loopbackSource)
@@ -174,7 +200,7 @@ func TestRestartGivesOneMoreTTL(t *testing.T) {
 func TestRestartKeepsSetUnderMaxPrefixes(t *testing.T) {
 	t.Parallel()
 	const early, late, excess = "10.64.0.8/32", "10.64.0.9/32", prefix4
-	r := newRestartRack(t, leafConfig+"max_prefixes = 2")
+	r := startRack(t, leafConfig+"max_prefixes = 2")
 	h := r.startHost(early, late)
 	r.leaf.WaitPing(early, late)
 	h.AddAddresses("lo", excess) // it sorts first
@@ -194,7 +220,7 @@ func TestRestartKeepsSetUnderMaxPrefixes(t *testing.T) {
 func TestRestartWithSlowHealthCheck(t *testing.T) {
 	t.Parallel()
 	const announced = "10.64.0.3/32"
-	r := newRestartRack(t, leafConfig)
+	r := startRack(t, leafConfig)
 	h := r.addHost(prefix6)
 	var slow atomic.Bool
 	serveHTTP(t, h, "127.0.0.1:8080", func(_ http.ResponseWriter, request *http.Request) {
@@ -278,7 +304,7 @@ func TestRestartOfZebra(t *testing.T) {
 func TestFrozenZebraNeedsNoRestart(t *testing.T) {
 	t.Parallel()
 	const freeze = 30 * time.Second
-	r := newRestartRack(t, largeLeaf)
+	r := startRack(t, largeLeaf)
 	steady, doomed := r.startHost(prefix4), r.addHost(prefix6)
 	doomed.StartDaemon(restartBrisk(hostPorts) + loopbackSource)
 	r.leaf.WaitPing(prefix4, prefix6)
@@ -390,7 +416,7 @@ func TestReloadIsNoRestart(t *testing.T) {
 
 	f.Must(f.host.Daemon.Start())
 	f.Must(rig.Equal("UPDATEs after one route came and went", f.updates(), before+2))
-	f.Must(rig.Equal("hellos to zebra", f.restartHellos(), 1))
+	f.Must(rig.Equal("hellos to zebra", strings.Count(f.leaf.FRR.Daemon("zebra").Log(), "only openfabric routes"), 1))
 	for _, check := range checks {
 		check()
 	}

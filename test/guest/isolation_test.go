@@ -3,6 +3,7 @@ package guest
 import (
 	"encoding/json"
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -126,7 +127,7 @@ func TestVRFKeepsItsRoutes(t *testing.T) {
 			t.Parallel()
 			r := rig.New(t)
 			leaf, first, second := r.Router("leaf"), r.Host("first"), r.Host("second")
-			wire(r, leaf, first, second)
+			cables := wire(r, leaf, first, second)
 			leaf.IP("link add red up type vrf table 10", "link add blue up type vrf table 20", "link set swp1 master red")
 			if backend == "zebra" {
 				leaf.StartFRR(lab.FRRConfig{})
@@ -146,6 +147,23 @@ func TestVRFKeepsItsRoutes(t *testing.T) {
 			// The same prefixes in another VRF are other routes, not further next hops.
 			second.AddAddresses("lo", prefixes...)
 			second.StartDaemon(isolationHost("eth2"))
+			wait(map[string]string{"10": "swp1", "main": "swp2"})
+
+			// A restart keeps the routes of each VRF, and removes those that nobody announces any more.
+			checkKept := leaf.Guard(prefixes...)
+			r.Must(leaf.Daemon.Stop(unix.SIGUSR2))
+			r.Must(leaf.Daemon.Start())
+			leaf.WaitStates(rig.States{
+				prefixes[0] + " swp1": "installed", prefixes[1] + " swp1": "installed",
+				prefixes[0] + " swp2": "installed", prefixes[1] + " swp2": "installed",
+			})
+			checkKept()
+			r.Must(leaf.Daemon.Stop(unix.SIGUSR2))
+			r.Must(first.Daemon.Stop(unix.SIGTERM))
+			r.Must(os.Remove(leaf.Path(fmt.Sprintf("state/port-%d.json", cables[0].near.Index))))
+			r.Must(leaf.Daemon.Start())
+			wait(map[string]string{"main": "swp2"})
+			r.Must(first.Daemon.Start())
 			wait(map[string]string{"10": "swp1", "main": "swp2"})
 
 			leaf.IP("link set swp1 master blue")

@@ -1,6 +1,8 @@
 package routing
 
 import (
+	"maps"
+	"slices"
 	"sync"
 	"time"
 	"unique"
@@ -152,6 +154,13 @@ func (t *Table) ResendKey(key Key) {
 	if e := t.entries[key]; e.route != nil {
 		t.enqueue(key, e)
 	}
+}
+
+// Keys returns those of the desired routes and of the queued removals.
+func (t *Table) Keys() []Key {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.Collect(maps.Keys(t.entries))
 }
 
 // Desired returns the route for a key, or nil.

@@ -112,3 +112,10 @@ func (n *Node) SteadyPing(prefix string) (stop func() lab.PingResult) {
 		return pinger.Stop()
 	}
 }
+
+// ConfigureFRR types lines into the node's vtysh, in configuration mode.
+func (n *Node) ConfigureFRR(lines ...string) {
+	n.t.Helper()
+	_, err := n.FRR.Vtysh(append([]string{"configure terminal"}, lines...)...)
+	n.rig.Must(err)
+}

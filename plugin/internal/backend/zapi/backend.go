@@ -37,6 +37,8 @@ type Backend struct {
 	lock      io.Closer
 	// resuming is whether zebra may hold an earlier run's routes, not yet swept.
 	resuming bool
+	// swept is called whenever there is no longer anything to sweep.
+	swept func()
 	// removing are the removals that zebra has not confirmed. It may drop them, and one
 	// that dies first leaves the route in the kernel, which the next does not always sweep.
 	removing map[routing.Key]struct{}
@@ -47,6 +49,11 @@ func New(frr config.FRR, routeType zebra.RouteType, table *routing.Table, resumi
 	return &Backend{
 		frr: frr, routeType: routeType, table: table, link: retry.NewLink("zebra", log),
 		resuming: resuming, removing: map[routing.Key]struct{}{},
+		swept: sync.OnceFunc(func() {
+			if resuming {
+				log.Info("the earlier run's routes are taken over, or removed where nobody announces them")
+			}
+		}),
 	}
 }
 

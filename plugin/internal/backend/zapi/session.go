@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"net/netip"
 	"slices"
 	"sync"
 	"time"
@@ -31,9 +32,10 @@ type session struct {
 	barriers int
 	// changed are the interfaces whose routes must be sent again, and whether the IPv6 ones too.
 	// FRR 8.4 replaces an IPv6 route by deleting it first, so none is sent without need.
-	changed map[int]bool
-	retries routing.Retries
-	batch   []routing.Change
+	changed  map[int]bool
+	retries  routing.Retries
+	batch    []routing.Change
+	adoption adoption
 }
 
 func newSession(b *Backend, client *zebra.Client) *session {
@@ -74,14 +76,17 @@ func (s *session) read() {
 //
 // zebra sweeps only routes from before the second in which a connection ended,
 // so those of an earlier run's last second would stay for ever. A resumed run
-// therefore ends one connection itself, and sweeps in the next.
+// therefore ends one connection itself, and sweeps in the next, unless it adopts.
 func (s *session) run(ctx context.Context) error {
 	defer context.AfterFunc(ctx, func() { s.abandonAfter(ctx) })()
-	var reconnect <-chan time.Time
-	if s.resuming {
-		reconnect = time.After(routing.SweepDelay)
-	}
 	s.enableRestart(0)
+	var sweep <-chan time.Time
+	if s.resuming {
+		sweep = time.After(routing.SweepDelay)
+		if err := s.adopt(); err != nil {
+			return err
+		}
+	}
 	s.table.SetOutage("")
 	s.resendAll()
 	s.link.Up("FRR " + s.client.Releases())
@@ -105,9 +110,11 @@ func (s *session) run(ctx context.Context) error {
 				return s.failed
 			}
 			s.handle(event)
-		case <-reconnect:
-			s.resuming = false
-			return s.settle()
+		case <-sweep:
+			if s.resuming = false; !s.client.DeletesToReplace() {
+				return s.settle()
+			}
+			s.removeUnclaimed()
 		}
 	}
 }
@@ -142,6 +149,7 @@ func (s *session) send() error {
 				s.client.SweepStaleRoutes(vrf)
 			}
 			s.unswept = nil
+			s.swept()
 		}
 		if err := s.client.Flush(); err != nil || last {
 			return err
@@ -151,8 +159,14 @@ func (s *session) send() error {
 
 func (s *session) queue(change routing.Change) {
 	vrf := zebra.VRF(change.Key.VRF.Value().Index)
-	s.vrfs[vrf] = change.Key.VRF
+	if _, known := s.vrfs[vrf]; !known || change.Route != nil { // see key
+		s.vrfs[vrf] = change.Key.VRF
+	}
 	r := change.Route
+	if s.adoption.take(change) {
+		s.table.Report(change.Key, routing.Status{State: routing.Installed})
+		return
+	}
 	if r == nil {
 		if len(s.removing) >= maxRemoving {
 			clear(s.removing)
@@ -162,11 +176,15 @@ func (s *session) queue(change routing.Change) {
 		return
 	}
 	delete(s.removing, change.Key)
-	hops := make([]zebra.NextHop, 0, 8)
+	s.client.AddRoute(zebraRoute(change.Key, r, make([]zebra.NextHop, 0, 8)))
+}
+
+// zebraRoute puts the next hops into buffer, if they fit.
+func zebraRoute(key routing.Key, r *routing.Route, buffer []zebra.NextHop) zebra.Route {
 	for _, hop := range r.NextHops {
-		hops = append(hops, zebra.NextHop{Gateway: hop.Addr, Interface: hop.Index, OnLink: hop.OnLink, Flaps: hop.Flaps})
+		buffer = append(buffer, zebra.NextHop{Gateway: hop.Addr, Interface: hop.Index, OnLink: hop.OnLink, Flaps: hop.Flaps})
 	}
-	s.client.AddRoute(zebra.Route{VRF: vrf, Prefix: change.Key.Prefix, NextHops: hops, Distance: r.Distance, Metric: r.Metric, Tag: r.Tag})
+	return zebra.Route{VRF: zebra.VRF(key.VRF.Value().Index), Prefix: key.Prefix, NextHops: buffer, Distance: r.Distance, Metric: r.Metric, Tag: r.Tag}
 }
 
 // resendAll queues every route, and every removal that zebra has not confirmed.
@@ -194,7 +212,9 @@ func (s *session) resendChanged() {
 func (s *session) handle(event zebra.Event) {
 	switch e := event.(type) {
 	case zebra.RouteNotice:
-		s.notice(routing.Key{VRF: s.vrfs[e.VRF], Prefix: e.Prefix}, e.Result)
+		s.notice(s.key(e.VRF, e.Prefix), e.Result)
+	case zebra.ListedRoute:
+		s.adoption.listed = append(s.adoption.listed, e)
 	case zebra.InterfaceChanged:
 		s.changed[e.Index] = s.changed[e.Index] || !e.IPv4Only
 	case zebra.ChangesLost:
@@ -209,6 +229,15 @@ func (s *session) handle(event zebra.Event) {
 	}
 }
 
+// key names a route that zebra speaks of. Where no route was sent in its VRF, only the index is known.
+func (s *session) key(vrf zebra.VRF, prefix netip.Prefix) routing.Key {
+	handle, known := s.vrfs[vrf]
+	if !known {
+		handle = unique.Make(routing.VRF{Index: int(vrf)})
+	}
+	return routing.Key{VRF: handle, Prefix: prefix}
+}
+
 func (s *session) enableRestart(vrf zebra.VRF) {
 	s.graceful[vrf], s.unswept = true, append(s.unswept, vrf)
 	s.client.EnableGracefulRestart(vrf, staleTime)
@@ -221,7 +250,9 @@ func (s *session) notice(key routing.Key, result zebra.Result) {
 	}
 	switch result {
 	case zebra.Installed:
-		s.table.Report(key, routing.Status{State: routing.Installed})
+		if !s.table.Report(key, routing.Status{State: routing.Installed}) {
+			s.removeIfUnwanted(key)
+		}
 	case zebra.Displaced:
 		s.table.Report(key, routing.Status{State: routing.Standby, Reason: "zebra prefers another protocol's route"})
 	case zebra.InstallFailed, zebra.Removed:
@@ -229,6 +260,13 @@ func (s *session) notice(key routing.Key, result zebra.Result) {
 		if s.table.Report(key, routing.Status{Reason: "zebra has not installed it: its next hop is inactive, or the kernel refused it"}) {
 			s.retries.Add(key)
 		}
+	}
+}
+
+// removeIfUnwanted is for an earlier run's route that zebra installs only now, when a better one has left.
+func (s *session) removeIfUnwanted(key routing.Key) {
+	if _, sent := s.removing[key]; !sent && !s.resuming && s.table.Desired(key) == nil {
+		s.table.Inherit([]routing.Key{key})
 	}
 }
 
