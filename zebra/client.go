@@ -26,12 +26,13 @@ type VRF uint32
 // Client is a ZAPI connection. Its messages are queued until Flush. One goroutine
 // may Receive while another uses the other methods.
 type Client struct {
-	conn      net.Conn
-	in        *bufio.Reader
-	out       []byte
-	dialect   dialect
-	routeType uint8
-	id        ClientID // after ServeTE
+	conn       net.Conn
+	in         *bufio.Reader
+	out        []byte
+	dialect    dialect
+	routeType  uint8
+	id         ClientID // after ServeTE
+	interfaces interfaces
 }
 
 type message struct {
@@ -105,8 +106,11 @@ func (c *Client) await(commands ...command) (message, error) {
 		if err != nil && flushErr != nil && !errors.Is(err, ErrUnsupported) {
 			return m, flushErr
 		}
-		if err != nil || slices.Contains(commands, m.command) {
+		if err != nil {
 			return m, err
+		}
+		if c.interfaces.follow(m); slices.Contains(commands, m.command) {
+			return m, nil
 		}
 	}
 }

@@ -13,9 +13,11 @@ type command uint16
 
 const (
 	interfaceAdd           command = 0
+	interfaceDelete        command = 1
 	interfaceAddressAdd    command = 2
 	interfaceAddressDelete command = 3
 	interfaceUp            command = 4
+	interfaceDown          command = 5
 )
 
 // These are FRR 8.4's numbers. From 10.0 each is one higher.

@@ -27,14 +27,6 @@ type RouteNotice struct {
 	Result Result
 }
 
-// InterfaceChanged says that zebra has seen an interface appear, come up, or
-// gain or lose an address. Routes through it may have been lost or left inactive.
-type InterfaceChanged struct {
-	Index int
-	// IPv4Only is set where only IPv4 routes can be affected.
-	IPv4Only bool
-}
-
 // ChangesLost says that zebra may have dropped recent calls of AddRoute and DeleteRoute.
 // From FRR 10.2 it does so, without a RouteNotice, whenever another daemon leaves.
 type ChangesLost struct{}
@@ -48,12 +40,11 @@ type BarrierPassed struct{}
 // RouterID is the router ID of the default VRF.
 type RouterID struct{ Addr netip.Addr }
 
-func (RouteNotice) event()      {}
-func (InterfaceChanged) event() {}
-func (ChangesLost) event()      {}
-func (VRFAdded) event()         {}
-func (BarrierPassed) event()    {}
-func (RouterID) event()         {}
+func (RouteNotice) event()   {}
+func (ChangesLost) event()   {}
+func (VRFAdded) event()      {}
+func (BarrierPassed) event() {}
+func (RouterID) event()      {}
 
 // Receive waits for the next event, passing over the messages that make none.
 func (c *Client) Receive() (Event, error) {
@@ -61,6 +52,9 @@ func (c *Client) Receive() (Event, error) {
 		m, err := readMessage(c.in)
 		if err != nil {
 			return nil, err
+		}
+		if event := c.interfaces.follow(m); event != nil {
+			return event, nil
 		}
 		if event := c.dialect.parse(m); event != nil {
 			return event, nil
@@ -70,7 +64,6 @@ func (c *Client) Receive() (Event, error) {
 
 // parse reads only the front of each body, since the tails differ between releases.
 func (d dialect) parse(m message) Event {
-	const nameSize = 16
 	b := m.body
 	switch m.command {
 	case routeNotifyOwner + d.shift:
@@ -79,14 +72,6 @@ func (d dialect) parse(m message) Event {
 		}
 		if prefix, ok := parseNoticePrefix(b[4:]); ok {
 			return RouteNotice{VRF: m.vrf, Prefix: prefix, Result: Result(binary.NativeEndian.Uint32(b))}
-		}
-	case interfaceAdd, interfaceUp:
-		if len(b) >= nameSize+4 {
-			return InterfaceChanged{Index: int(binary.BigEndian.Uint32(b[nameSize:]))}
-		}
-	case interfaceAddressAdd, interfaceAddressDelete:
-		if len(b) >= 4 {
-			return InterfaceChanged{Index: int(binary.BigEndian.Uint32(b)), IPv4Only: true}
 		}
 	case d.errorCommand + opaqueMessage:
 		return parseOpaque(b)

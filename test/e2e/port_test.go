@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"lldproute/test/internal/rig"
+	"lldproute/test/lab"
 )
 
 func TestLinkWithoutAddresses(t *testing.T) {
@@ -100,4 +101,25 @@ func TestOffUnlessEnabled(t *testing.T) {
 	r.Eventually(func() error { return rig.Equal("neighbours", len(r.leaf.Neighbors()), 3) })
 	r.leaf.WaitRoute(prefix6, "swp3")
 	r.leaf.WaitGone(prefix4, other4)
+}
+
+// zebra announces a running port again for any change, and FRR 8.4 deletes an IPv6 route that it is sent twice.
+func TestChangeToRunningPortKeepsItsRoutes(t *testing.T) {
+	t.Parallel()
+	r := newRack(t)
+	early := r.startHost(prefix4, prefix6)
+	r.leaf.StartFRR(lab.FRRConfig{})
+	r.leaf.StartDaemon(leafConfig)
+	const late6, marker = "fc00::2/128", "fc00::3/128"
+	r.startHost(late6)
+	r.leaf.WaitPing(prefix4, prefix6, late6)
+
+	checkKept := r.leaf.Guard(prefix4, prefix6, late6)
+	for _, port := range []string{"swp1", "swp2"} {
+		r.leaf.IP("link set " + port + " mtu 1400")
+		r.waitZebraSays("show interface "+port, "mtu 1400")
+	}
+	early.AddAddresses("lo", marker)
+	r.leaf.WaitRoute(marker, "swp1")
+	checkKept()
 }

@@ -1,0 +1,47 @@
+package zebra
+
+import (
+	"encoding/binary"
+
+	"golang.org/x/sys/unix"
+)
+
+// InterfaceChanged says that zebra has seen an interface appear, come up, change, or
+// gain or lose an address. Routes through it may have been lost or left inactive.
+type InterfaceChanged struct {
+	Index int
+	// IPv4Only is set where only IPv4 routes can be affected.
+	IPv4Only bool
+}
+
+func (InterfaceChanged) event() {}
+
+// interfaces are those that zebra takes to be running. It announces one again
+// whenever anything about it changes, such as its speed or MTU.
+type interfaces struct{ running map[int]bool }
+
+// follow returns nil for a message that makes no InterfaceChanged.
+func (i *interfaces) follow(m message) Event {
+	const nameSize, up = 16, unix.IFF_UP | unix.IFF_RUNNING
+	f := fields{rest: m.body}
+	switch m.command {
+	case interfaceAddressAdd, interfaceAddressDelete:
+		if index := int(f.uint32()); !f.short {
+			return InterfaceChanged{Index: index, IPv4Only: true}
+		}
+	case interfaceAdd, interfaceUp, interfaceDown, interfaceDelete:
+		f.take(nameSize)
+		index, _, flags := int(f.uint32()), f.uint8(), binary.BigEndian.Uint64(f.take(8))
+		wasRunning := i.running[index]
+		delete(i.running, index)
+		if f.short || m.command == interfaceDown || m.command == interfaceDelete {
+			return nil
+		}
+		if i.running == nil {
+			i.running = map[int]bool{}
+		}
+		i.running[index] = flags&up == up
+		return InterfaceChanged{Index: index, IPv4Only: wasRunning}
+	}
+	return nil
+}
