@@ -22,22 +22,18 @@ const (
 
 // These are FRR 8.4's numbers. From 10.0 each is one higher.
 const (
-	routeAdd          command = 8
-	routeDelete       command = 9
-	routeNotifyOwner  command = 10
-	routerIDAdd       command = 15
-	routerIDUpdate    command = 17
-	hello             command = 18
-	capabilities      command = 19
-	nexthopRegister   command = 20
-	nexthopUnregister command = 21
-	nexthopUpdate     command = 22
-)
-
-// These are used only before 10.0.
-const (
+	routeAdd             command = 8
+	routeDelete          command = 9
+	routeNotifyOwner     command = 10
 	redistributeAdd      command = 11
 	redistributeDelete   command = 12
+	routerIDAdd          command = 15
+	routerIDUpdate       command = 17
+	hello                command = 18
+	capabilities         command = 19
+	nexthopRegister      command = 20
+	nexthopUnregister    command = 21
+	nexthopUpdate        command = 22
 	redistributeRouteAdd command = 30
 )
 

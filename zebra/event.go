@@ -80,10 +80,8 @@ func (d dialect) parse(m message) Event {
 		if d.dropsQueue && len(b) >= clientIDSize && b[2] == 0 {
 			return ChangesLost{}
 		}
-	case redistributeRouteAdd:
-		if d.deletesToReplace {
-			return parseListed(m.vrf, b)
-		}
+	case redistributeRouteAdd + d.shift:
+		return d.parseListed(m.vrf, b)
 	case d.vrfAdd:
 		return VRFAdded{VRF: m.vrf}
 	case capabilities + d.shift:

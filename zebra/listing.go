@@ -11,15 +11,12 @@ import (
 func (c *Client) DeletesToReplace() bool { return c.dialect.deletesToReplace }
 
 // ListRoutes asks for a ListedRoute for each route of the client's type that zebra has
-// selected in a VRF, an earlier connection's too. It does nothing unless DeletesToReplace.
+// selected in a VRF, an earlier connection's too.
 func (c *Client) ListRoutes(vrf VRF) {
-	if !c.dialect.deletesToReplace {
-		return
-	}
 	for _, afi := range [...]byte{afiIPv4, afiIPv6} {
 		// A subscription starts with all that there is.
-		c.queue(vrf, redistributeAdd, []byte{afi, c.routeType, 0, 0})
-		c.queue(vrf, redistributeDelete, []byte{afi, c.routeType, 0, 0})
+		c.queue(vrf, redistributeAdd+c.dialect.shift, []byte{afi, c.routeType, 0, 0})
+		c.queue(vrf, redistributeDelete+c.dialect.shift, []byte{afi, c.routeType, 0, 0})
 	}
 }
 
@@ -41,6 +38,7 @@ type listedHop struct {
 }
 
 // Matches reports whether a listed route is what AddRoute would make of r.
+// It can tell only where zebra DeletesToReplace, and is false elsewhere.
 func (c *Client) Matches(listed ListedRoute, r Route) bool {
 	weight := max(1, c.dialect.weight(r.NextHops)) // zebra makes none 1
 	missing := func(hop NextHop) bool {
@@ -52,7 +50,7 @@ func (c *Client) Matches(listed ListedRoute, r Route) bool {
 
 // parseListed reads the layout that AddRoute writes. A route with more in it is listed
 // with no next hops, so that it matches nothing.
-func parseListed(vrf VRF, body []byte) Event {
+func (d dialect) parseListed(vrf VRF, body []byte) Event {
 	const typeInstanceAndFlags = 7
 	f := fields{rest: body}
 	f.take(typeInstanceAndFlags)
@@ -65,7 +63,7 @@ func parseListed(vrf VRF, body []byte) Event {
 		return nil
 	}
 	const usual, hasMTU = hasNextHops | hasDistance | hasMetric, 0x10
-	if contents&^(hasTag|hasMTU) != usual {
+	if !d.deletesToReplace || contents&^(hasTag|hasMTU) != usual { // later layouts differ from here on
 		return r
 	}
 	var hops []listedHop

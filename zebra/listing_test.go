@@ -34,7 +34,7 @@ func TestListedRouteMatchesOnlyItself(t *testing.T) {
 		}
 	}
 	for size := range body {
-		if cut, ok := parseListed(5, body[:size]).(ListedRoute); ok && c.Matches(cut, sent()) {
+		if cut, ok := c.dialect.parseListed(5, body[:size]).(ListedRoute); ok && c.Matches(cut, sent()) {
 			t.Errorf("matches when cut to %d octets", size)
 		}
 	}

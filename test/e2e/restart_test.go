@@ -301,6 +301,28 @@ func TestRestartOfZebra(t *testing.T) {
 	r.leaf.WaitPing(prefix4, prefix6)
 }
 
+// A new zebra takes a while to work through what the dead one left in the kernel. FRR 8.4
+// sweeps only a part of that, and puts an IPv6 route that comes meanwhile beside the old one.
+func TestRestartOfZebraReplacesWhatItLeft(t *testing.T) {
+	t.Parallel()
+	const last = "fc00:0:2::1/128"
+	r := startRack(t, leafConfig)
+	h := r.startHost(last)
+	r.leaf.WaitNextHops(last, h.linkLocal())
+
+	r.Must(r.leaf.Daemon.Signal(syscall.SIGSTOP)) // so that it connects the moment zebra listens
+	r.leaf.FRR.Daemon("zebra").Kill()
+	commands := []string{"route delete " + last, "nexthop add id 1000 via fe80::dead dev swp1 proto zebra"}
+	for _, prefix := range append(hostRoutes("fc00:0:1::", 20_000), last) {
+		commands = append(commands, "route add "+prefix+" nhid 1000 proto 197 metric 20")
+	}
+	r.leaf.IP(commands...)
+	r.Must(r.leaf.FRR.Start("zebra"))
+	r.Must(r.leaf.Daemon.Signal(syscall.SIGCONT))
+	r.waitExactly([]string{last})
+	r.leaf.WaitNextHops(last, h.linkLocal())
+}
+
 func TestFrozenZebraNeedsNoRestart(t *testing.T) {
 	t.Parallel()
 	const freeze = 30 * time.Second

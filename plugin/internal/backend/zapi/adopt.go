@@ -1,21 +1,24 @@
 package zapi
 
 import (
+	"context"
+	"net/netip"
+	"time"
+
 	"golang.org/x/sys/unix"
 
 	"lldproute/plugin/internal/netstate"
+	"lldproute/plugin/internal/retry"
 	"lldproute/plugin/internal/routing"
 	"lldproute/plugin/internal/rtnl"
 	"lldproute/zebra"
 )
 
-// adoption is how a run resumes where zebra replaces an IPv6 route by deleting it first.
-// Graceful restart keeps only the routes that are sent again, so it would take each out
-// of the kernel for a moment. Instead the session has zebra list what it holds, leaves
-// what is right, and later removes what is not desired.
+// adoption is the routes of our type that zebra had before a session: an earlier
+// connection's, or those that a new zebra found in the kernel and failed to sweep.
 type adoption struct {
 	listed []zebra.ListedRoute
-	// intact are the desired IPv6 routes that zebra and the kernel already have.
+	// intact are the desired routes that need not be sent.
 	intact map[routing.Key]*routing.Route
 }
 
@@ -26,55 +29,101 @@ func (a *adoption) take(change routing.Change) bool {
 	return route != nil && route.Equal(change.Route)
 }
 
-func (s *session) adopt() error {
-	if !s.client.DeletesToReplace() {
-		return nil
-	}
+// keepsStale is whether the session resumes with no graceful restart. That keeps only the routes
+// that are sent again, which takes each IPv6 route out of the kernel where zebra deletes to replace.
+func (s *session) keepsStale() bool { return s.resuming && s.client.DeletesToReplace() }
+
+func (s *session) adopt(ctx context.Context) error {
 	if err := s.settle(); err != nil { // for the list of VRFs
 		return err
 	}
-	for vrf := range s.graceful {
-		s.barriers += 2
-		s.client.KeepStaleRoutes(vrf, staleTime)
-		s.client.ListRoutes(vrf)
+	if s.keepsStale() {
+		for vrf := range s.graceful {
+			s.barriers += 2
+			s.client.KeepStaleRoutes(vrf, staleTime)
+		}
+		s.unswept = nil
 	}
-	s.unswept = nil
-	if err := s.settle(); err != nil {
-		return err
+	installed, err := s.list(ctx)
+	if s.keepsStale() {
+		s.adoption.intact = s.findIntact(installed)
 	}
-	s.adoption.intact = s.findIntact()
-	return nil
+	return err
 }
 
-// findIntact asks the kernel too, since zebra goes on listing a route that went with its port.
-func (s *session) findIntact() map[routing.Key]*routing.Route {
-	s.learnVRFs()
-	matching := map[netstate.Destination]routing.Change{}
-	for _, listed := range s.adoption.listed {
-		key := s.key(listed.VRF, listed.Prefix)
-		if r := s.table.Desired(key); r != nil && key.Prefix.Addr().Is6() && s.client.Matches(listed, zebraRoute(key, r, nil)) {
-			matching[netstate.Destination{Table: key.VRF.Value().KernelTable(), Prefix: key.Prefix}] = routing.Change{Key: key, Route: r}
+// list fills adoption.listed, and returns our routes in the kernel.
+//
+// It waits for a new zebra to work through those. A change that overtakes one makes
+// zebra forget that it is in the kernel, where it then stays for good.
+func (s *session) list(ctx context.Context) (installed map[netstate.Destination]bool, err error) {
+	const firstPause, mostIdle = 10 * time.Millisecond, time.Second
+	var progress time.Time
+	for pause, before := firstPause, 0; ; pause = min(2*pause, mostIdle/4) {
+		installed, s.adoption.listed = s.installed(), nil
+		if len(installed) == 0 && !s.keepsStale() {
+			return nil, nil
+		}
+		for vrf := range s.graceful {
+			s.client.ListRoutes(vrf)
+		}
+		if err := s.settle(); err != nil {
+			return nil, err
+		}
+		unlisted := s.adoption.unlisted(installed)
+		if unlisted != before {
+			before, progress = unlisted, time.Now()
+		}
+		if unlisted == 0 || time.Since(progress) > mostIdle || !retry.Sleep(ctx, pause) {
+			return installed, nil
 		}
 	}
-	if len(matching) == 0 {
-		return nil
-	}
-	intact := map[routing.Key]*routing.Route{}
-	// A route that a failed listing leaves out is merely sent again.
+}
+
+// installed may miss some, which are then merely sent again.
+func (s *session) installed() map[netstate.Destination]bool {
+	installed := map[netstate.Destination]bool{}
 	_ = rtnl.Dump(unix.RTM_GETROUTE, func(m rtnl.Message) error {
 		if route, ok := rtnl.ParseRoute(m.Body); ok && route.Protocol == s.routeType.Protocol() {
-			if change, ok := matching[netstate.Destination{Table: route.Table, Prefix: route.Prefix}]; ok {
-				intact[change.Key] = change.Route
-			}
+			installed[netstate.Destination{Table: route.Table, Prefix: route.Prefix}] = true
 		}
 		return nil
 	})
+	return installed
+}
+
+// unlisted counts by prefix alone, since a listing names no table.
+func (a *adoption) unlisted(installed map[netstate.Destination]bool) (count int) {
+	listed := make(map[netip.Prefix]bool, len(a.listed))
+	for _, route := range a.listed {
+		listed[route.Prefix] = true
+	}
+	for to := range installed {
+		if !listed[to.Prefix] {
+			count++
+		}
+	}
+	return count
+}
+
+// findIntact goes by the kernel too, since zebra goes on listing a route that went with its port.
+func (s *session) findIntact(installed map[netstate.Destination]bool) map[routing.Key]*routing.Route {
+	s.learnVRFs()
+	intact := map[routing.Key]*routing.Route{}
+	for _, listed := range s.adoption.listed {
+		key := s.key(listed.VRF, listed.Prefix)
+		if r := s.table.Desired(key); r != nil && key.Prefix.Addr().Is6() && s.client.Matches(listed, zebraRoute(key, r, nil)) &&
+			installed[netstate.Destination{Table: key.VRF.Value().KernelTable(), Prefix: key.Prefix}] {
+			intact[key] = r
+		}
+	}
 	return intact
 }
 
-// removeUnclaimed takes the place of zebra's sweep.
+// removeUnclaimed removes the adopted routes that are not desired.
 func (s *session) removeUnclaimed() {
-	s.learnVRFs()
+	if len(s.adoption.listed) > 0 {
+		s.learnVRFs()
+	}
 	var unclaimed []routing.Key
 	for _, listed := range s.adoption.listed {
 		if key := s.key(listed.VRF, listed.Prefix); s.table.Desired(key) == nil {

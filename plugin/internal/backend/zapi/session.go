@@ -76,16 +76,18 @@ func (s *session) read() {
 //
 // zebra sweeps only routes from before the second in which a connection ended,
 // so those of an earlier run's last second would stay for ever. A resumed run
-// therefore ends one connection itself, and sweeps in the next, unless it adopts.
+// therefore ends one connection itself, and sweeps in the next, unless it keepsStale.
 func (s *session) run(ctx context.Context) error {
 	defer context.AfterFunc(ctx, func() { s.abandonAfter(ctx) })()
 	s.enableRestart(0)
+	if err := s.adopt(ctx); err != nil {
+		return err
+	}
 	var sweep <-chan time.Time
 	if s.resuming {
 		sweep = time.After(routing.SweepDelay)
-		if err := s.adopt(); err != nil {
-			return err
-		}
+	} else {
+		s.removeUnclaimed()
 	}
 	s.table.SetOutage("")
 	s.resendAll()
@@ -111,7 +113,8 @@ func (s *session) run(ctx context.Context) error {
 			}
 			s.handle(event)
 		case <-sweep:
-			if s.resuming = false; !s.client.DeletesToReplace() {
+			reconnect := !s.keepsStale()
+			if s.resuming = false; reconnect {
 				return s.settle()
 			}
 			s.removeUnclaimed()
