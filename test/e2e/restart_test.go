@@ -323,6 +323,23 @@ func TestRestartOfZebraReplacesWhatItLeft(t *testing.T) {
 	r.leaf.WaitNextHops(last, h.linkLocal())
 }
 
+// A new zebra can fail to read a route that the dead one left, and then knows as little of it
+// as of these: it passes over routes of its own protocols that come while it runs.
+func TestRoutesThatZebraLostTrackOfAreRemoved(t *testing.T) {
+	t.Parallel()
+	const unwanted4, unwanted6, foreign = other4, "fc00::2/128", "fc00::3/128"
+	r := newRack(t)
+	h := r.startHost(prefix6)
+	r.leaf.StartFRR(lab.FRRConfig{})
+	r.leaf.IP("nexthop add id 1000 via fe80::dead dev swp1", "route add "+foreign+" nhid 1000 proto 197 metric 21")
+	for _, prefix := range []string{prefix6, unwanted4, unwanted6} {
+		r.leaf.IP("route add " + prefix + " nhid 1000 proto 197 metric 20")
+	}
+	r.leaf.StartDaemon(leafConfig)
+	r.leaf.WaitNextHops(prefix6, h.linkLocal())
+	r.waitExactly([]string{prefix6, foreign})
+}
+
 func TestFrozenZebraNeedsNoRestart(t *testing.T) {
 	t.Parallel()
 	const freeze = 30 * time.Second

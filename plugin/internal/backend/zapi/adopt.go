@@ -2,15 +2,11 @@ package zapi
 
 import (
 	"context"
-	"net/netip"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"lldproute/plugin/internal/netstate"
 	"lldproute/plugin/internal/retry"
 	"lldproute/plugin/internal/routing"
-	"lldproute/plugin/internal/rtnl"
 	"lldproute/zebra"
 )
 
@@ -55,11 +51,11 @@ func (s *session) adopt(ctx context.Context) error {
 //
 // It waits for a new zebra to work through those. A change that overtakes one makes
 // zebra forget that it is in the kernel, where it then stays for good.
-func (s *session) list(ctx context.Context) (installed map[netstate.Destination]bool, err error) {
+func (s *session) list(ctx context.Context) (installed kernelRoutes, err error) {
 	const firstPause, mostIdle = 10 * time.Millisecond, time.Second
 	var progress time.Time
 	for pause, before := firstPause, 0; ; pause = min(2*pause, mostIdle/4) {
-		installed, s.adoption.listed = s.installed(), nil
+		installed, s.adoption.listed = readKernel(s.routeType), nil
 		if len(installed) == 0 && !s.keepsStale() {
 			return nil, nil
 		}
@@ -69,50 +65,37 @@ func (s *session) list(ctx context.Context) (installed map[netstate.Destination]
 		if err := s.settle(); err != nil {
 			return nil, err
 		}
-		unlisted := s.adoption.unlisted(installed)
-		if unlisted != before {
-			before, progress = unlisted, time.Now()
+		unlisted := installed.without(s.adoption.listed)
+		if len(unlisted) != before {
+			before, progress = len(unlisted), time.Now()
 		}
-		if unlisted == 0 || time.Since(progress) > mostIdle || !retry.Sleep(ctx, pause) {
+		if time.Since(progress) > mostIdle && len(unlisted) > 0 {
+			s.removeOrphans(unlisted)
+			return installed, nil
+		}
+		if len(unlisted) == 0 || !retry.Sleep(ctx, pause) {
 			return installed, nil
 		}
 	}
 }
 
-// installed may miss some, which are then merely sent again.
-func (s *session) installed() map[netstate.Destination]bool {
-	installed := map[netstate.Destination]bool{}
-	_ = rtnl.Dump(unix.RTM_GETROUTE, func(m rtnl.Message) error {
-		if route, ok := rtnl.ParseRoute(m.Body); ok && route.Protocol == s.routeType.Protocol() {
-			installed[netstate.Destination{Table: route.Table, Prefix: route.Prefix}] = true
-		}
-		return nil
-	})
-	return installed
-}
-
-// unlisted counts by prefix alone, since a listing names no table.
-func (a *adoption) unlisted(installed map[netstate.Destination]bool) (count int) {
-	listed := make(map[netip.Prefix]bool, len(a.listed))
-	for _, route := range a.listed {
-		listed[route.Prefix] = true
+// removeOrphans goes past zebra, which cannot remove a route that it failed to read.
+func (s *session) removeOrphans(orphans kernelRoutes) {
+	if err := orphans.remove(); err != nil {
+		s.log.Warn("cannot remove the kernel routes that zebra has lost track of", "count", len(orphans), "error", err)
+		return
 	}
-	for to := range installed {
-		if !listed[to.Prefix] {
-			count++
-		}
-	}
-	return count
+	s.log.Info("removed the kernel routes that zebra had lost track of", "count", len(orphans))
 }
 
 // findIntact goes by the kernel too, since zebra goes on listing a route that went with its port.
-func (s *session) findIntact(installed map[netstate.Destination]bool) map[routing.Key]*routing.Route {
+func (s *session) findIntact(installed kernelRoutes) map[routing.Key]*routing.Route {
 	s.learnVRFs()
 	intact := map[routing.Key]*routing.Route{}
 	for _, listed := range s.adoption.listed {
 		key := s.key(listed.VRF, listed.Prefix)
-		if r := s.table.Desired(key); r != nil && key.Prefix.Addr().Is6() && s.client.Matches(listed, zebraRoute(key, r, nil)) &&
-			installed[netstate.Destination{Table: key.VRF.Value().KernelTable(), Prefix: key.Prefix}] {
+		_, inKernel := installed[netstate.Destination{Table: key.VRF.Value().KernelTable(), Prefix: key.Prefix}]
+		if r := s.table.Desired(key); r != nil && inKernel && key.Prefix.Addr().Is6() && s.client.Matches(listed, zebraRoute(key, r, nil)) {
 			intact[key] = r
 		}
 	}

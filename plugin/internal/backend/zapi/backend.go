@@ -34,6 +34,7 @@ type Backend struct {
 	routeType zebra.RouteType
 	table     *routing.Table
 	link      *retry.Link
+	log       *slog.Logger
 	lock      io.Closer
 	// resuming is whether zebra may hold an earlier run's routes, not yet swept.
 	resuming bool
@@ -47,7 +48,7 @@ type Backend struct {
 // New returns the back end. Resuming says that an earlier run left its routes in place.
 func New(frr config.FRR, routeType zebra.RouteType, table *routing.Table, resuming bool, log *slog.Logger) *Backend {
 	return &Backend{
-		frr: frr, routeType: routeType, table: table, link: retry.NewLink("zebra", log),
+		frr: frr, routeType: routeType, table: table, link: retry.NewLink("zebra", log), log: log,
 		resuming: resuming, removing: map[routing.Key]struct{}{},
 		swept: sync.OnceFunc(func() {
 			if resuming {
