@@ -63,6 +63,8 @@ type dialect struct {
 	staleGroups bool
 	// deletesToReplace is whether zebra by default replaces an IPv6 route by deleting it first.
 	deletesToReplace bool
+	// revivesNextHops is explained at Client.RevivesNextHops.
+	revivesNextHops bool
 	// dropsQueue is whether a client that leaves takes along the route changes that
 	// zebra has yet to work on: not only its own, but all of the same instance number.
 	dropsQueue bool
@@ -72,8 +74,14 @@ var dialects = [...]dialect{
 	{releases: "8.4 to 9.0", capabilitiesSize: 10, vrfAdd: 33, errorCommand: 118, staleGroups: true, deletesToReplace: true},
 	{releases: "9.1", capabilitiesSize: 11, vrfAdd: 33, errorCommand: 117, opaqueHasSender: true, deletesToReplace: true},
 	{releases: "10.0 to 10.1", shift: 1, capabilitiesSize: 11, vrfAdd: 34, errorCommand: 118, opaqueHasSender: true},
-	{releases: "10.2 to 10.5", shift: 1, capabilitiesSize: 12, vrfAdd: 33, errorCommand: 120, opaqueHasSender: true, prefixHasSID: true, dropsQueue: true},
-	{releases: "10.6 or later", shift: 1, capabilitiesSize: 9, vrfAdd: 33, errorCommand: 120, opaqueHasSender: true, prefixHasSID: true, dropsQueue: true},
+	{
+		releases: "10.2 to 10.5", shift: 1, capabilitiesSize: 12, vrfAdd: 33, errorCommand: 120,
+		opaqueHasSender: true, prefixHasSID: true, revivesNextHops: true, dropsQueue: true,
+	},
+	{
+		releases: "10.6 or later", shift: 1, capabilitiesSize: 9, vrfAdd: 33, errorCommand: 120,
+		opaqueHasSender: true, prefixHasSID: true, revivesNextHops: true, dropsQueue: true,
+	},
 }
 
 // RouteType is the protocol that zebra shows as a route's owner, by the name

@@ -16,7 +16,7 @@ type InterfaceChanged struct {
 
 func (InterfaceChanged) event() {}
 
-// interfaces are those that zebra takes to be running. It announces one again
+// interfaces is whether zebra takes each to be running. It announces one again
 // whenever anything about it changes, such as its speed or MTU.
 type interfaces struct{ running map[int]bool }
 
@@ -45,3 +45,17 @@ func (i *interfaces) follow(m message) Event {
 	}
 	return nil
 }
+
+// InterfacesDown returns those that are not running. It must not be called during Receive.
+func (c *Client) InterfacesDown() (indexes []int) {
+	for index, running := range c.interfaces.running {
+		if !running {
+			indexes = append(indexes, index)
+		}
+	}
+	return indexes
+}
+
+// RevivesNextHops reports whether a next hop that AddRoute took out of a route while its interface
+// was down returns with the interface, as it does from FRR 10.2, until the route is sent again.
+func (c *Client) RevivesNextHops() bool { return c.dialect.revivesNextHops }

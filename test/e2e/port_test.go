@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"syscall"
 	"testing"
 
 	"lldproute/test/internal/rig"
@@ -122,4 +123,37 @@ func TestChangeToRunningPortKeepsItsRoutes(t *testing.T) {
 	early.AddAddresses("lo", marker)
 	r.leaf.WaitRoute(marker, "swp1")
 	checkKept()
+}
+
+// From FRR 10.2, zebra goes on using a route's next-hop group if the new route only lacks
+// its dead members. Those then come back with their ports, unless the route is sent again.
+func TestPortReturnsWithoutItsNextHop(t *testing.T) {
+	t.Parallel()
+	for name, restart := range map[string]bool{"running": false, "restarted meanwhile": true} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := startRack(t, leafConfig)
+			hosts := []host{r.startHost(), r.startHost(), r.startHost(other4)}
+			for _, h := range hosts {
+				h.Call("announce", "--anycast", prefix4, prefix6)
+			}
+			wait := func(ports ...string) {
+				r.leaf.WaitRoute(prefix4, ports...)
+				r.leaf.WaitRoute(prefix6, ports...)
+			}
+			wait("swp1", "swp2", "swp3")
+
+			hosts[2].IP("link set eth0 down")
+			r.leaf.WaitStates(rig.States{
+				prefix4 + " swp1": "installed", prefix4 + " swp2": "installed", prefix6 + " swp1": "installed", prefix6 + " swp2": "installed",
+			})
+			hosts[2].Call("withdraw", prefix4, prefix6)
+			if restart {
+				r.restartLeaf(syscall.SIGUSR2)
+			}
+			hosts[2].IP("link set eth0 up")
+			r.leaf.WaitRoute(other4, "swp3")
+			wait("swp1", "swp2")
+		})
+	}
 }

@@ -41,6 +41,9 @@ func (s *session) adopt(ctx context.Context) error {
 		s.unswept = nil
 	}
 	installed, err := s.list(ctx)
+	if len(installed) == 0 {
+		s.ports.unknown = nil
+	}
 	if s.keepsStale() {
 		s.adoption.intact = s.findIntact(installed)
 	}

@@ -30,9 +30,7 @@ type session struct {
 	unswept  []zebra.VRF
 	// barriers is how many are on their way. The first is the answer to Hello.
 	barriers int
-	// changed are the interfaces whose routes must be sent again, and whether the IPv6 ones too.
-	// FRR 8.4 replaces an IPv6 route by deleting it first, so none is sent without need.
-	changed  map[int]bool
+	ports    ports
 	retries  routing.Retries
 	batch    []routing.Change
 	adoption adoption
@@ -45,7 +43,7 @@ func newSession(b *Backend, client *zebra.Client) *session {
 		done:     make(chan struct{}),
 		vrfs:     map[zebra.VRF]unique.Handle[routing.VRF]{},
 		graceful: map[zebra.VRF]bool{},
-		changed:  map[int]bool{},
+		ports:    newPorts(client),
 		batch:    make([]routing.Change, 0, 256),
 	}
 	s.close = sync.OnceFunc(func() {
@@ -141,7 +139,7 @@ func (s *session) send() error {
 		for len(s.events) > 0 {
 			s.handle(<-s.events)
 		}
-		s.resendChanged()
+		s.ports.resend(s.table)
 		changes := s.table.Take(s.batch)
 		for _, change := range changes {
 			s.queue(change)
@@ -166,6 +164,7 @@ func (s *session) queue(change routing.Change) {
 		s.vrfs[vrf] = change.Key.VRF
 	}
 	r := change.Route
+	s.ports.sent(change)
 	if s.adoption.take(change) {
 		s.table.Report(change.Key, routing.Status{State: routing.Installed})
 		return
@@ -197,21 +196,6 @@ func (s *session) resendAll() {
 	s.table.Resend(func(routing.Key, *routing.Route) bool { return true })
 }
 
-// resendChanged makes up for two silences of zebra's: it does not restore a route
-// that the kernel dropped with its port, nor add a next hop that came before the port was up.
-func (s *session) resendChanged() {
-	if len(s.changed) == 0 {
-		return
-	}
-	s.table.Resend(func(key routing.Key, r *routing.Route) bool {
-		return slices.ContainsFunc(r.NextHops, func(hop routing.NextHop) bool {
-			both, changed := s.changed[hop.Index]
-			return both || changed && key.Prefix.Addr().Is4()
-		})
-	})
-	clear(s.changed)
-}
-
 func (s *session) handle(event zebra.Event) {
 	switch e := event.(type) {
 	case zebra.RouteNotice:
@@ -219,7 +203,7 @@ func (s *session) handle(event zebra.Event) {
 	case zebra.ListedRoute:
 		s.adoption.listed = append(s.adoption.listed, e)
 	case zebra.InterfaceChanged:
-		s.changed[e.Index] = s.changed[e.Index] || !e.IPv4Only
+		s.ports.note(e)
 	case zebra.ChangesLost:
 		s.resendAll()
 	case zebra.BarrierPassed:
