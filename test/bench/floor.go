@@ -106,7 +106,7 @@ func portDown(l *lab.Lab, r results) {
 	}
 
 	daemon := must(t.leaf.StartDaemon(leafConfig))
-	hosts := []speaker{lldprouteHost(t.host), lldprouteHost(other)}
+	hosts := []speaker{lldprouteHost(t.host)(), lldprouteHost(other)()}
 	time.Sleep(settle)
 	measure(ours, func() {}, func() {})
 	for _, p := range []*lab.Process{daemon.Process, hosts[0].processes[0], hosts[1].processes[0]} {

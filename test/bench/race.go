@@ -2,7 +2,9 @@ package main
 
 import (
 	"fmt"
+	"log"
 	"os"
+	"strings"
 	"syscall"
 	"time"
 
@@ -55,7 +57,8 @@ type contestant struct {
 	name string
 	// leaf returns its FRR, if it has one.
 	leaf func(*lab.Node) *lab.FRR
-	host func(*lab.Node) speaker
+	// host prepares the host's daemon, and returns what starts it.
+	host func(*lab.Node) (start func() speaker)
 }
 
 // speaker is what runs on the host.
@@ -72,13 +75,33 @@ var contestants = []contestant{
 	}, lldprouteHost},
 	{birdToFRR, bgpdLeaf, birdHost},
 	{birdToBIRD, func(n *lab.Node) *lab.FRR {
-		startBIRD(n, 65001, "10.1.0.1", "10.1.0.2", "", "import all; export none;")
+		prepareBIRD(n, 65001, "10.1.0.1", "10.1.0.2", "", "import all; export none;")()
 		return nil
 	}, birdHost},
-	{frrToFRR, bgpdLeaf, func(n *lab.Node) speaker {
-		frr := startBGPD(n, 65002, "10.1.0.2", "10.1.0.1", "redistribute connected")
-		return speaker{[]*lab.Process{frr.Daemon("bgpd"), frr.Daemon("zebra")}, frr}
+	{frrToFRR, bgpdLeaf, func(n *lab.Node) func() speaker {
+		return func() speaker {
+			frr := startBGPD(n, 65002, "10.1.0.2", "10.1.0.1", "redistribute connected")
+			return speaker{[]*lab.Process{frr.Daemon("bgpd"), frr.Daemon("zebra")}, frr}
+		}
 	}},
+}
+
+// prepare takes a command through the lab's wrappers, which are no part of its start, and holds it there.
+func prepare(n *lab.Node, name string, command ...string) (start func() speaker) {
+	p := must(n.Start(name, append([]string{"sh", "-c", `kill -STOP $$ && exec "$@"`, "sh"}, command...)...))
+	for deadline := time.Now().Add(patience); !isStopped(p.PID()); time.Sleep(time.Millisecond) {
+		if time.Now().After(deadline) {
+			log.Panic(name, " did not get to its start")
+		}
+	}
+	return func() speaker {
+		check(p.Signal(syscall.SIGCONT))
+		return speaker{processes: []*lab.Process{p}}
+	}
+}
+
+func isStopped(pid int) bool {
+	return strings.Contains(string(must(os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)))), "State:\tT")
 }
 
 func lldprouteLeaf(n *lab.Node) *lab.FRR {
@@ -88,10 +111,10 @@ func lldprouteLeaf(n *lab.Node) *lab.FRR {
 }
 
 // lldprouteHost does not wait for the API, whose polling would compete with the start that is being timed.
-func lldprouteHost(n *lab.Node) speaker {
+func lldprouteHost(n *lab.Node) func() speaker {
 	text := fmt.Sprintf("socket = %q\nstate_dir = %q\n%s", n.Path("api.sock"), n.Path("state"), hostConfig)
 	check(os.WriteFile(n.Path("host.toml"), []byte(text), 0o600))
-	return speaker{processes: []*lab.Process{must(n.Start("lldproute", *program, "run", "-c", n.Path("host.toml")))}}
+	return prepare(n, "lldproute", *program, "run", "-c", n.Path("host.toml"))
 }
 
 func bgpdLeaf(n *lab.Node) *lab.FRR { return startBGPD(n, 65001, "10.1.0.1", "10.1.0.2", "") }
@@ -100,15 +123,13 @@ func startBGPD(n *lab.Node, as int, id, peer, line string) *lab.FRR {
 	return must(n.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Config: fmt.Sprintf(bgpdConfig, as, id, peer, line)}))
 }
 
-func birdHost(n *lab.Node) speaker {
-	return speaker{processes: []*lab.Process{
-		startBIRD(n, 65002, "10.1.0.2", "10.1.0.1", `protocol direct { ipv4; interface "lo"; }`, "import none; export all;"),
-	}}
+func birdHost(n *lab.Node) func() speaker {
+	return prepareBIRD(n, 65002, "10.1.0.2", "10.1.0.1", `protocol direct { ipv4; interface "lo"; }`, "import none; export all;")
 }
 
-func startBIRD(n *lab.Node, as int, id, peer, protocol, channel string) *lab.Process {
+func prepareBIRD(n *lab.Node, as int, id, peer, protocol, channel string) func() speaker {
 	check(os.WriteFile(n.Path("bird.conf"), fmt.Appendf(nil, birdConfig, as, id, peer, protocol, channel), 0o600))
-	return must(n.Start("bird", "bird", "-f", "-c", n.Path("bird.conf"), "-s", n.Path("bird.ctl")))
+	return prepare(n, "bird", "bird", "-f", "-c", n.Path("bird.conf"), "-s", n.Path("bird.ctl"))
 }
 
 // skipWorkQueue stops each zebra from holding route work back for 10 ms.
@@ -133,8 +154,9 @@ func (c contestant) race(l *lab.Lab, r results) {
 				}
 			})
 		}
+		start := c.host(t.host)
 		time.Sleep(settle)
-		r.add(c.name, coldStart, t.watch.time(true, first, func() { host = c.host(t.host) }))
+		r.add(c.name, coldStart, t.watch.time(true, first, func() { host = start() }))
 	}
 
 	time.Sleep(settle)

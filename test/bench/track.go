@@ -5,16 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"log"
-	"net"
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
 	"time"
 
 	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
 	"lldproute/test/lab"
@@ -27,8 +28,8 @@ const patience = 15 * time.Second
 type track struct {
 	host, leaf         *lab.Node
 	hostPort, leafPort lab.Port
-	addresses          *netlink.Handle // in the host
-	watch              *watch          // in the leaf
+	addresses          int    // a netlink socket in the host
+	watch              *watch // in the leaf
 }
 
 func newTrack(l *lab.Lab) *track {
@@ -37,8 +38,16 @@ func newTrack(l *lab.Lab) *track {
 	t.leafPort, t.hostPort, err = l.Link(t.leaf, "swp1", t.host, "eth0")
 	check(errors.Join(err, t.leaf.SetForwarding(true),
 		t.leaf.IP("address add 10.1.0.1/30 dev swp1"), t.host.IP("address add 10.1.0.2/30 dev eth0")))
-	t.addresses, t.watch = handleIn(t.host), newWatch(t.leaf, unix.RTMGRP_IPV4_ROUTE)
+	t.addresses, t.watch = netlinkIn(t.host), newWatch(t.leaf, unix.RTMGRP_IPV4_ROUTE)
 	return t
+}
+
+func netlinkIn(node *lab.Node) (fd int) {
+	check(node.Do(func() (err error) {
+		fd, err = unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
+		return err
+	}))
+	return fd
 }
 
 func handleIn(node *lab.Node) (handle *netlink.Handle) {
@@ -58,14 +67,22 @@ func hostRoutes(nth, count int) []netip.Prefix {
 	return prefixes
 }
 
-// loopback puts addresses on the host's loopback, or takes them off.
+// loopback puts addresses on the host's loopback, or takes them off, as fast as the kernel takes them.
+// It asks for no acknowledgements: the stopwatch notices a route that does not come.
 func (t *track) loopback(add bool, prefixes []netip.Prefix) {
-	lo, change := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: 1, Name: "lo"}}, t.addresses.AddrDel
+	kind, flags := unix.RTM_DELADDR, 0
 	if add {
-		change = t.addresses.AddrAdd
+		kind, flags = unix.RTM_NEWADDR, unix.NLM_F_CREATE
 	}
-	for _, prefix := range prefixes {
-		check(change(lo, &netlink.Addr{IPNet: &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(32, 32)}}))
+	for batch := range slices.Chunk(prefixes, 1000) {
+		var messages []byte
+		for _, prefix := range batch {
+			request := nl.NewNetlinkRequest(kind, flags)
+			request.AddData(&nl.IfAddrmsg{IfAddrmsg: unix.IfAddrmsg{Family: unix.AF_INET, Prefixlen: 32, Index: 1}})
+			request.AddData(nl.NewRtAttr(unix.IFA_LOCAL, prefix.Addr().AsSlice()))
+			messages = append(messages, request.Serialize()...)
+		}
+		must(unix.Write(t.addresses, messages))
 	}
 }
 
@@ -97,11 +114,7 @@ type watch struct {
 }
 
 func newWatch(node *lab.Node, groups uint32) *watch {
-	w := &watch{buffer: make([]byte, 1<<16)}
-	check(node.Do(func() (err error) {
-		w.fd, err = unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
-		return err
-	}))
+	w := &watch{fd: netlinkIn(node), buffer: make([]byte, 1<<16)}
 	check(errors.Join(unix.Bind(w.fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: groups}),
 		unix.SetsockoptInt(w.fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 512<<20),
 		unix.SetsockoptTimeval(w.fd, unix.SOL_SOCKET, unix.SO_RCVTIMEO, new(unix.NsecToTimeval(int64(patience))))))
