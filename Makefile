@@ -4,6 +4,9 @@ VERSION ?= 0.1.$(shell git rev-list --count HEAD 2>/dev/null || echo 0)
 # What is slow to fetch or build is kept here, outside the checkout.
 export LLDPROUTE_CACHE ?= /var/cache/lldproute-test
 
+# gRPC's request tracing is unused, and would keep the linker from dropping a fifth of the binary.
+TAGS := grpcnotrace
+
 LINT_VERSION := 2.15.0
 LINT := $(LLDPROUTE_CACHE)/tools/golangci-lint
 
@@ -14,7 +17,7 @@ E2E := LLDPROUTE_BIN=$(CURDIR)/bin/lldproute go test -count=1 -parallel=8 -timeo
 .PHONY: build demo test test-heavy lint bench deb fuzz soak
 
 build:
-	CGO_ENABLED=0 go build -trimpath -buildvcs=false -ldflags "-X lldproute/plugin/internal/cli.version=$(VERSION)" \
+	CGO_ENABLED=0 go build -tags $(TAGS) -trimpath -buildvcs=false -ldflags "-X lldproute/plugin/internal/cli.version=$(VERSION)" \
 		-o bin/lldproute ./plugin/cmd/lldproute
 
 demo: build

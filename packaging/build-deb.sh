@@ -29,7 +29,7 @@ licences() {
 	cat "$(go env GOROOT)/LICENSE" 2>/dev/null || echo 'BSD 3-Clause License'
 }
 
-GOARCH=$arch go build -trimpath -buildvcs=false -ldflags "-s -w -X lldproute/plugin/internal/cli.version=$version" \
+GOARCH=$arch go build -tags grpcnotrace -trimpath -buildvcs=false -ldflags "-s -w -X lldproute/plugin/internal/cli.version=$version" \
 	-o "$root/usr/bin/lldproute" ./plugin/cmd/lldproute
 go run -trimpath ./plugin/internal/mangen config/reference.toml "$root/usr/share"
 put packaging/lldproute.toml etc/lldproute/lldproute.toml
