@@ -61,9 +61,15 @@ func (s *PrefixSet) Add(p HostPrefix) {
 		s.groups = slices.Insert(s.groups, i, group{properties: props})
 	}
 	g := &s.groups[i]
-	at, _ := slices.BinarySearchFunc(g.prefixes, p.Prefix, netip.Prefix.Compare)
+	at := len(g.prefixes)
+	if at > 0 && byAddress(p.Prefix, g.prefixes[at-1]) < 0 { // a large set comes in order
+		at, _ = slices.BinarySearchFunc(g.prefixes, p.Prefix, byAddress)
+	}
 	g.prefixes = slices.Insert(g.prefixes, at, p.Prefix)
 }
+
+// byAddress orders the prefixes of a group, which have one length.
+func byAddress(a, b netip.Prefix) int { return a.Addr().Compare(b.Addr()) }
 
 // Remove removes a prefix that was added with the same attributes.
 func (s *PrefixSet) Remove(p HostPrefix) {
@@ -72,7 +78,7 @@ func (s *PrefixSet) Remove(p HostPrefix) {
 		return
 	}
 	g := &s.groups[i]
-	if at, found := slices.BinarySearchFunc(g.prefixes, p.Prefix, netip.Prefix.Compare); found {
+	if at, found := slices.BinarySearchFunc(g.prefixes, p.Prefix, byAddress); found {
 		g.prefixes = slices.Delete(g.prefixes, at, at+1)
 	}
 	if len(g.prefixes) == 0 {

@@ -38,7 +38,7 @@ func (d *Daemon) spreadAnnouncements() []netip.Prefix {
 	if len(changed) == 0 {
 		return nil
 	}
-	locators := d.encodeLocators(changed)
+	locators := d.local.HadLocators() && d.encodeLocators(changed)
 	for _, p := range d.ports {
 		if locators && p.Policy.Advertise.Any(config.SRv6) {
 			p.layLocators()

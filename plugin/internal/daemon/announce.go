@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
-	"maps"
 	"math"
 	"net/netip"
 	"slices"
@@ -39,23 +38,25 @@ func parseSet(name string, prefixes []*apiv1.Prefix) (local.Owner, ledger.Set, e
 	if err != nil {
 		return "", nil, err
 	}
-	set := make(ledger.Set, len(prefixes))
-	for _, p := range prefixes {
+	list := make([]ext.HostPrefix, len(prefixes))
+	for i, p := range prefixes {
 		prefix, err := config.ParseAnnounced(p.GetPrefix())
 		attributes := ext.Attributes{Metric: uint8(p.GetMetric()), Algorithm: uint8(p.GetAlgorithm()), Anycast: p.GetAnycast(), Locator: p.GetLocator()}
-		switch earlier, repeated := set[prefix]; {
+		switch {
 		case err != nil:
 		case p.GetMetric() > math.MaxUint8 || p.GetAlgorithm() > math.MaxUint8:
 			err = fmt.Errorf("%s: metric and algorithm go from 0 to 255", prefix)
 		case p.GetLocator() && prefix.Addr().Is4():
 			err = fmt.Errorf("%s is IPv4, and an SRv6 locator is IPv6; announce it as a plain prefix", prefix)
-		case repeated && earlier != attributes:
-			err = fmt.Errorf("%s is listed twice, with different attributes; keep one", prefix)
 		}
 		if err != nil {
 			return "", nil, invalid(err)
 		}
-		set[prefix] = attributes
+		list[i] = ext.HostPrefix{Prefix: prefix, Attributes: attributes}
+	}
+	set, err := ledger.NewSet(list)
+	if err != nil {
+		return "", nil, invalid(err)
 	}
 	return owner, set, nil
 }
@@ -68,10 +69,7 @@ func (s *server) Announce(_ context.Context, request *apiv1.AnnounceRequest) (*a
 	a := &s.d.announcer
 	a.Lock()
 	defer a.Unlock()
-	next := ledger.Set{}
-	maps.Copy(next, a.plain.Sets[owner])
-	maps.Copy(next, added)
-	return &apiv1.AnnounceResponse{}, s.commit(a.plain, owner, next)
+	return &apiv1.AnnounceResponse{}, s.commit(a.plain, owner, a.plain.Sets[owner].With(added))
 }
 
 func (s *server) Replace(_ context.Context, request *apiv1.ReplaceRequest) (*apiv1.ReplaceResponse, error) {
@@ -103,11 +101,7 @@ func (s *server) Withdraw(_ context.Context, request *apiv1.WithdrawRequest) (*a
 	if refusal, err := ask(s, func() error { return s.d.checkWithdrawal(owner, prefixes, response) }); cmp.Or(err, refusal) != nil {
 		return nil, cmp.Or(err, refusal)
 	}
-	next := maps.Clone(a.plain.Sets[owner])
-	for _, prefix := range prefixes {
-		delete(next, prefix)
-	}
-	return response, s.commit(a.plain, owner, next)
+	return response, s.commit(a.plain, owner, a.plain.Sets[owner].Without(prefixes))
 }
 
 func (d *Daemon) checkWithdrawal(owner local.Owner, prefixes []netip.Prefix, response *apiv1.WithdrawResponse) error {

@@ -3,8 +3,6 @@ package daemon
 import (
 	"cmp"
 	"context"
-	"maps"
-	"net/netip"
 	"slices"
 	"sync"
 	"time"
@@ -42,7 +40,7 @@ func (d *Daemon) restoreAnnouncements() (err error) {
 	a.holders = map[local.Owner]*holder{}
 	for _, book := range [...]*ledger.Book{a.plain, a.held} {
 		for owner, set := range book.Sets {
-			d.applySet(owner, difference(nil, set))
+			d.applySet(owner, ledger.Difference(nil, set))
 		}
 	}
 	d.local.SetDrain(a.plain.Drain)
@@ -52,52 +50,32 @@ func (d *Daemon) restoreAnnouncements() (err error) {
 	return nil
 }
 
-// delta is a change to an owner's set.
-type delta struct {
-	put    ledger.Set
-	remove []netip.Prefix
-}
-
-func difference(from, to ledger.Set) delta {
-	change := delta{put: ledger.Set{}}
-	for prefix, attributes := range to {
-		if old, had := from[prefix]; !had || old != attributes {
-			change.put[prefix] = attributes
-		}
+func (d *Daemon) applySet(owner local.Owner, change ledger.Delta) {
+	d.local.Expect(len(change.Remove) + len(change.Put))
+	for _, p := range change.Remove {
+		d.local.Unset(owner, p.Prefix)
 	}
-	for prefix := range from {
-		if _, kept := to[prefix]; !kept {
-			change.remove = append(change.remove, prefix)
-		}
-	}
-	return change
-}
-
-func (d *Daemon) applySet(owner local.Owner, change delta) {
-	for _, prefix := range change.remove {
-		d.local.Unset(owner, prefix)
-	}
-	for prefix, attributes := range change.put {
-		d.local.Set(owner, prefix, local.Want{Attributes: attributes})
+	for _, p := range change.Put {
+		d.local.Set(owner, p.Prefix, local.Want{Attributes: p.Attributes})
 	}
 }
 
 // commit makes next the owner's set: if it fits, then on disk, then on the wire. The caller holds the lock.
 func (s *server) commit(book *ledger.Book, owner local.Owner, next ledger.Set) error {
 	old := book.Sets[owner]
-	change := difference(old, next)
-	if len(change.put)+len(change.remove) == 0 {
+	change := ledger.Difference(old, next)
+	if len(change.Put)+len(change.Remove) == 0 {
 		return nil
 	}
 	if book.Len()-len(old)+len(next) > maxAnnouncements {
 		return status.Errorf(codes.ResourceExhausted, "more than the limit of %d announcements; nothing has changed; announce shorter prefixes instead", maxAnnouncements)
 	}
-	if len(change.put) > 0 {
+	if len(change.Put) > 0 {
 		if refusal, err := ask(s, func() error {
-			if s.d.surelyFits(change.put) {
+			if s.d.surelyFits(change.Put) {
 				return nil
 			}
-			return s.d.try(owner, change, difference(next, old))
+			return s.d.try(owner, change, ledger.Difference(next, old))
 		}); cmp.Or(err, refusal) != nil {
 			return cmp.Or(err, refusal)
 		}
@@ -125,11 +103,11 @@ func (d *Daemon) surelyFits(set ledger.Set) bool {
 		ipv4 bool
 	}
 	octets, kinds := 0, map[kind]bool{}
-	for prefix, attributes := range set {
-		if attributes.Locator {
+	for _, p := range set {
+		if p.Locator {
 			return false // it may go out in two forms
 		}
-		octets, kinds[kind{attributes, prefix.Bits(), prefix.Addr().Is4()}] = octets+(prefix.Bits()+7)/8, true
+		octets, kinds[kind{p.Attributes, p.Prefix.Bits(), p.Prefix.Addr().Is4()}] = octets+(p.Prefix.Bits()+7)/8, true
 	}
 	for _, p := range d.ports {
 		if p.Policy.Advertise.Any(config.Prefixes) && !p.layout.SurelyFits(octets, len(kinds)) {
@@ -140,7 +118,7 @@ func (d *Daemon) surelyFits(set ledger.Set) bool {
 }
 
 // try lays a change out on every port, and takes it back before anything is sent.
-func (d *Daemon) try(owner local.Owner, change, undo delta) (refusal error) {
+func (d *Daemon) try(owner local.Owner, change, undo ledger.Delta) (refusal error) {
 	drain := d.local.Drain()
 	if drain == local.DrainWithdraw {
 		d.local.SetDrain(local.NotDrained) // it must fit after the drain too
@@ -155,8 +133,8 @@ func (d *Daemon) try(owner local.Owner, change, undo delta) (refusal error) {
 		if p.layout.Unsent() == 0 {
 			continue
 		}
-		if left := slices.DeleteFunc(slices.Collect(maps.Keys(change.put)), func(prefix netip.Prefix) bool {
-			return !p.shouldCarry(prefix) || p.carries(prefix)
+		if left := slices.DeleteFunc(slices.Clone(change.Put), func(put ext.HostPrefix) bool {
+			return !p.shouldCarry(put.Prefix) || p.carries(put.Prefix)
 		}); len(left) > 0 {
 			refusal = status.Errorf(codes.ResourceExhausted,
 				"the database would be too large to send on %s: no room for %d of the prefixes in frames of %d octets; nothing has changed; announce fewer or shorter prefixes, or raise the MTU",
@@ -179,7 +157,7 @@ func (d *Daemon) release(owner local.Owner, by *holder) {
 		return
 	}
 	delete(a.holders, owner)
-	change := difference(a.held.Sets[owner], nil)
+	change := ledger.Difference(a.held.Sets[owner], nil)
 	d.post(func() { d.applySet(owner, change) })
 	if err := a.held.Put(owner, nil); err != nil {
 		delete(a.held.Sets, owner)

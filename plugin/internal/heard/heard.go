@@ -173,10 +173,13 @@ func overlay(others, prefixes []rib.Claim) []rib.Claim {
 
 func (rules Rules) claims(tlvs []lldp.TLV) (claims []rib.Claim, faults []lldp.Fault) {
 	var prefixes []ext.HostPrefix
-	for _, t := range tlvs {
+	for i, t := range tlvs {
 		var fault lldp.Fault
 		if prefixes, fault = rules.Subtypes.AppendHostPrefixes(prefixes[:0], t); fault != "" {
 			faults = append(faults, fault)
+		}
+		if i == 0 { // the others are most likely much the same
+			claims = make([]rib.Claim, 0, len(prefixes)*len(tlvs))
 		}
 		for _, p := range prefixes {
 			if rules.Learn.Any(config.Prefixes) || p.Locator && rules.Learn.Any(config.SRv6) {

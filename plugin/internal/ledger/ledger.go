@@ -15,9 +15,6 @@ import (
 	"lldproute/plugin/internal/store"
 )
 
-// Set is one owner's prefixes. It is not changed once the ledger has it.
-type Set map[netip.Prefix]ext.Attributes
-
 // Book is the owners of one kind, in one file.
 type Book struct {
 	store      *store.Store
@@ -104,8 +101,8 @@ func (b *Book) file() File {
 	f := File{Drain: b.Drain}
 	for owner, set := range b.Sets {
 		alike := map[ext.Attributes][]netip.Prefix{}
-		for prefix, attributes := range set {
-			alike[attributes] = append(alike[attributes], prefix)
+		for _, p := range set {
+			alike[p.Attributes] = append(alike[p.Attributes], p.Prefix)
 		}
 		for a, prefixes := range alike {
 			f.Groups = append(f.Groups, group{owner, a.Metric, a.Algorithm, a.Anycast, a.Locator, prefixes})
@@ -119,12 +116,12 @@ func (b *Book) load() error {
 	f, err := store.Load[File](b.store, b.name)
 	b.Sets, b.Drain = map[local.Owner]Set{}, f.Drain
 	for _, g := range f.Groups {
-		if b.Sets[g.Owner] == nil {
-			b.Sets[g.Owner] = Set{}
+		list := make([]ext.HostPrefix, len(g.Prefixes))
+		for i, prefix := range g.Prefixes {
+			list[i] = ext.HostPrefix{Prefix: prefix, Attributes: ext.Attributes{Metric: g.Metric, Algorithm: g.Algorithm, Anycast: g.Anycast, Locator: g.Locator}}
 		}
-		for _, prefix := range g.Prefixes {
-			b.Sets[g.Owner][prefix] = ext.Attributes{Metric: g.Metric, Algorithm: g.Algorithm, Anycast: g.Anycast, Locator: g.Locator}
-		}
+		set, _ := NewSet(list) // a group's attributes are all alike
+		b.Sets[g.Owner] = b.Sets[g.Owner].With(set)
 	}
 	return err
 }

@@ -45,11 +45,20 @@ type Database struct {
 	claims  map[netip.Prefix][]claim // the one that prevails comes first
 	drain   Drain
 	changed []netip.Prefix
+	// hadLocators is whether any prefix has ever been one.
+	hadLocators bool
 }
+
+// Expect makes room for so many calls of Set and Unset.
+func (d *Database) Expect(changes int) { d.changed = slices.Grow(d.changed, changes) }
+
+// HadLocators reports false if no prefix is or was a locator, which spares looking at each.
+func (d *Database) HadLocators() bool { return d.hadLocators }
 
 // Set records that owner wants the prefix.
 func (d *Database) Set(owner Owner, prefix netip.Prefix, want Want) {
 	want.Locator = want.Locator && prefix.Addr().Is6()
+	d.hadLocators = d.hadLocators || want.Locator
 	claims := d.claims[prefix]
 	if slices.Contains(claims, claim{owner, want}) {
 		return

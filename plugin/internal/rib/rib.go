@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"math"
 	"net/netip"
+	"slices"
 	"time"
 	"unique"
 
@@ -133,7 +134,10 @@ type RIB struct {
 
 	// dirty are the keys whose route may have changed, perhaps repeatedly.
 	dirty []routing.Key
-	heard time.Time
+	// routed is how many of those the table already has.
+	routed  int
+	changes [routeBatch]routing.Change
+	heard   time.Time
 	// journal holds log lines back until the routes are on their way.
 	journal journal
 }
@@ -197,7 +201,7 @@ func (r *RIB) SetHops(s *Sender, hops [2]Hop) {
 // that repeats, the first occurrence counts; it reports whether any did.
 func (r *RIB) Replace(s *Sender, claims []Claim) (repeats bool) {
 	if len(s.paths) == 0 {
-		s.paths = make(map[netip.Prefix]*path, len(claims))
+		s.paths, r.dirty = make(map[netip.Prefix]*path, len(claims)), slices.Grow(r.dirty, len(claims))
 		for _, c := range claims {
 			if s.paths[c.Prefix] == nil {
 				r.set(s, c)
@@ -218,49 +222,64 @@ func (r *RIB) Replace(s *Sender, claims []Claim) (repeats bool) {
 			swept = append(swept, prefix)
 		}
 	}
-	r.apply(s, swept, first)
+	r.sweep(s, swept, len(first))
+	for _, c := range first {
+		r.set(s, c)
+	}
 	return len(first) < len(claims)
 }
 
-// Patch replaces a part of a set that has no repeats. If the result would have
-// one, it changes nothing and reports false: only Replace can tell which is first.
+// Patch replaces a part of a set that has no repeats. If the result would have one, it
+// stops there and reports false. Replace must then finish, since only it can tell which is first.
 func (r *RIB) Patch(s *Sender, before, after []Claim) bool {
-	gone := make(map[netip.Prefix]bool, max(len(before), len(after)))
+	// kept is whether each prefix of before is in after and has yet to be set.
+	kept := make(map[netip.Prefix]bool, len(before))
 	for _, c := range before {
-		gone[c.Prefix] = true
+		kept[c.Prefix] = false
 	}
 	for _, c := range after {
-		if wasGone, seen := gone[c.Prefix]; !wasGone && (seen || s.paths[c.Prefix] != nil) {
-			return false
+		if _, was := kept[c.Prefix]; was {
+			kept[c.Prefix] = true
 		}
-		gone[c.Prefix] = false
 	}
 	var swept []netip.Prefix
 	for _, c := range before {
-		if gone[c.Prefix] {
+		if !kept[c.Prefix] {
 			swept = append(swept, c.Prefix)
 		}
 	}
-	r.apply(s, swept, after)
+	r.sweep(s, swept, len(after))
+	for _, c := range after {
+		if kept[c.Prefix] {
+			kept[c.Prefix] = false
+		} else if s.paths[c.Prefix] != nil {
+			return false
+		}
+		r.set(s, c)
+	}
 	return true
 }
 
-// apply frees places under max_prefixes first, and gives them to those that waited longest.
-func (r *RIB) apply(s *Sender, swept []netip.Prefix, claims []Claim) {
+// sweep comes before the claims that are to be set, so that the places
+// that it frees under max_prefixes go to those that waited longest.
+func (r *RIB) sweep(s *Sender, swept []netip.Prefix, claims int) {
+	r.dirty = slices.Grow(r.dirty, len(swept)+claims)
 	for _, prefix := range swept {
 		r.remove(s, prefix, "withdrawn")
+		r.keepUp()
 	}
 	r.admitExcess(s.Port)
-	for _, c := range claims {
-		r.set(s, c)
-	}
 }
 
 func (s *Sender) key(prefix netip.Prefix) routing.Key {
 	return routing.Key{VRF: s.Port.VRF, Prefix: prefix}
 }
 
-func (r *RIB) touch(s *Sender, prefix netip.Prefix) { r.dirty = append(r.dirty, s.key(prefix)) }
+func (r *RIB) touch(s *Sender, prefix netip.Prefix) {
+	if key := s.key(prefix); len(r.dirty) == r.routed || r.dirty[len(r.dirty)-1] != key {
+		r.dirty = append(r.dirty, key)
+	}
+}
 
 func (r *RIB) set(s *Sender, c Claim) {
 	p := s.paths[c.Prefix]
@@ -278,6 +297,7 @@ func (r *RIB) set(s *Sender, c Claim) {
 	}
 	r.touch(s, c.Prefix)
 	r.judge(c.Prefix, p)
+	r.keepUp()
 }
 
 func (r *RIB) remove(s *Sender, prefix netip.Prefix, cause string) {

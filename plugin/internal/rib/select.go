@@ -92,22 +92,39 @@ func (r *RIB) Heard(at time.Time) { r.heard = cmp.Or(r.heard, at) }
 // Flush hands the changed routes to the table, and then logs what happened.
 // It returns the keys whose paths changed, some perhaps twice.
 func (r *RIB) Flush() []routing.Key {
-	dirty := slices.Compact(r.dirty)
-	// In slices, each followed by a turn for the back end, so that no route waits for the rest or for the log.
-	for keys := range slices.Chunk(dirty, 256) {
-		changes, buffer := make([]routing.Change, len(keys)), make([]*path, 0, 8)
-		for i, key := range keys {
-			changes[i] = routing.Change{Key: key, Route: r.route(key, r.best(key, buffer))}
-		}
-		r.table.Apply(changes, r.heard)
-		runtime.Gosched()
+	for r.routed < len(r.dirty) {
+		r.routeNext()
 	}
-	r.dirty, r.heard = nil, time.Time{}
-	for _, key := range dirty {
-		r.noteConflict(key)
-	}
+	dirty := r.dirty
+	r.dirty, r.routed, r.heard = nil, 0, time.Time{}
 	r.journal.flush()
 	return dirty
+}
+
+// routeBatch is how many routes go to the table at once.
+const routeBatch = 256
+
+// keepUp lets the back end start on a large change while the rest of it is still being judged.
+func (r *RIB) keepUp() {
+	if len(r.dirty)-r.routed >= routeBatch {
+		r.routeNext()
+	}
+}
+
+// routeNext hands over one batch and gives the back end a turn, so that no route waits for the rest or for the log.
+func (r *RIB) routeNext() {
+	keys := r.dirty[r.routed:min(len(r.dirty), r.routed+routeBatch)]
+	r.routed += len(keys)
+	changes, buffer := r.changes[:len(keys)], make([]*path, 0, 8)
+	for i, key := range keys {
+		changes[i] = routing.Change{Key: key, Route: r.route(key, r.best(key, buffer))}
+	}
+	r.table.Apply(changes, r.heard)
+	clear(changes)
+	runtime.Gosched()
+	for _, key := range keys {
+		r.noteConflict(key)
+	}
 }
 
 // Path is one neighbour's claim and what became of it.

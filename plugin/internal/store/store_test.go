@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -51,7 +52,7 @@ func TestFormat1Opens(t *testing.T) {
 	s, _, _ := open(t, map[string][]byte{"announcements.json": file(1, announcements), "port-3.json": file(1, port), "health.json": file(1, verdicts)})
 	plain, _, err := ledger.Open(s)
 	want := ext.Attributes{Metric: 7, Algorithm: 128, Anycast: true, Locator: true}
-	if err != nil || plain.Drain != local.DrainMetric || plain.Sets["api"][netip.MustParsePrefix("fc00:0:11::/48")] != want {
+	if err != nil || plain.Drain != local.DrainMetric || !slices.Contains(plain.Sets["api"], ext.HostPrefix{Prefix: netip.MustParsePrefix("fc00:0:11::/48"), Attributes: want}) {
 		t.Errorf("announcements: %+v, %v", plain, err)
 	}
 	ports, err := resume.Load(s, func(l resume.Link) bool { return string(l.Name) == "swp1" })
