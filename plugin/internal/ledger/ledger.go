@@ -100,12 +100,18 @@ func (f File) Check() error {
 func (b *Book) file() File {
 	f := File{Drain: b.Drain}
 	for owner, set := range b.Sets {
-		alike := map[ext.Attributes][]netip.Prefix{}
+		counts := map[ext.Attributes]int{}
 		for _, p := range set {
-			alike[p.Attributes] = append(alike[p.Attributes], p.Prefix)
+			counts[p.Attributes]++
 		}
-		for a, prefixes := range alike {
-			f.Groups = append(f.Groups, group{owner, a.Metric, a.Algorithm, a.Anycast, a.Locator, prefixes})
+		places := make(map[ext.Attributes]int, len(counts))
+		for a, count := range counts {
+			places[a] = len(f.Groups)
+			f.Groups = append(f.Groups, group{owner, a.Metric, a.Algorithm, a.Anycast, a.Locator, make([]netip.Prefix, 0, count)})
+		}
+		for _, p := range set {
+			g := &f.Groups[places[p.Attributes]]
+			g.Prefixes = append(g.Prefixes, p.Prefix)
 		}
 	}
 	slices.SortStableFunc(f.Groups, func(a, b group) int { return cmp.Compare(a.Owner, b.Owner) })
