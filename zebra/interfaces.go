@@ -6,8 +6,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// InterfaceChanged says that zebra has seen an interface appear, come up, change, or
-// gain or lose an address. Routes through it may have been lost or left inactive.
+// InterfaceChanged says that zebra has seen an interface appear, come up, or gain
+// or lose an address. Routes through it may have been lost or left inactive.
 type InterfaceChanged struct {
 	Index int
 	// IPv4Only is set where only IPv4 routes can be affected.
@@ -40,8 +40,9 @@ func (i *interfaces) follow(m message) Event {
 		if i.running == nil {
 			i.running = map[int]bool{}
 		}
-		i.running[index] = flags&up == up
-		return InterfaceChanged{Index: index, IPv4Only: wasRunning}
+		if i.running[index] = flags&up == up; !wasRunning {
+			return InterfaceChanged{Index: index}
+		}
 	}
 	return nil
 }

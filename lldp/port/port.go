@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"syscall"
 
 	"github.com/mdlayher/packet"
 	"golang.org/x/net/bpf"
@@ -24,6 +25,7 @@ const (
 // Port is an open interface. One goroutine may Serve while another uses the other methods.
 type Port struct {
 	conn *packet.Conn
+	raw  syscall.RawConn
 }
 
 // Open opens the interface with this index, and joins 802.1AB's group addresses.
@@ -48,7 +50,10 @@ func Open(index int, member bool) (*Port, error) {
 		return nil, fmt.Errorf("open a raw socket: %w", err)
 	}
 	p := &Port{conn: conn}
-	if err := p.control(func(fd int) error { return configure(fd, index) }); err != nil {
+	if p.raw, err = conn.SyscallConn(); err == nil {
+		err = p.control(func(fd int) error { return configure(fd, index) })
+	}
+	if err != nil {
 		return nil, errors.Join(fmt.Errorf("set up the raw socket: %w", err), conn.Close())
 	}
 	return p, nil
@@ -94,12 +99,8 @@ func configure(fd, index int) error {
 }
 
 func (p *Port) control(f func(fd int) error) error {
-	raw, err := p.conn.SyscallConn()
-	if err != nil {
-		return err
-	}
 	var inner error
-	if err := raw.Control(func(fd uintptr) { inner = f(int(fd)) }); err != nil {
+	if err := p.raw.Control(func(fd uintptr) { inner = f(int(fd)) }); err != nil {
 		return err
 	}
 	return inner
@@ -108,10 +109,11 @@ func (p *Port) control(f func(fd int) error) error {
 // Send never waits: a frame that the interface cannot take now is an error.
 func (p *Port) Send(frame lldp.Frame) error {
 	return p.control(func(fd int) error {
-		_, err := unix.Write(fd, frame.Marshal())
+		octets := frame.Marshal()
+		_, err := transfer(unix.SYS_WRITE, fd, octets)
 		if errors.Is(err, unix.ENETDOWN) {
 			// That may be the socket's pending error from an earlier link loss, now cleared.
-			_, err = unix.Write(fd, frame.Marshal())
+			_, err = transfer(unix.SYS_WRITE, fd, octets)
 		}
 		return err
 	})

@@ -17,13 +17,9 @@ var buffers = sync.Pool{New: func() any { return new([1 << 16]byte) }}
 // Serve calls handle for each frame until the port is closed or fails. A frame's
 // payload is valid only during the call. A link that goes down does not end it.
 func (p *Port) Serve(handle func(lldp.Frame)) error {
-	raw, err := p.conn.SyscallConn()
-	if err != nil {
-		return err
-	}
 	for {
 		var failure error
-		if err := raw.Read(func(fd uintptr) (done bool) {
+		if err := p.raw.Read(func(fd uintptr) (done bool) {
 			done, failure = drain(int(fd), handle)
 			return done
 		}); err != nil {
@@ -41,7 +37,7 @@ func drain(fd int, handle func(lldp.Frame)) (bool, error) {
 	buffer, _ := buffers.Get().(*[1 << 16]byte)
 	defer buffers.Put(buffer)
 	for range 64 {
-		n, err := readNow(fd, buffer)
+		n, err := transfer(unix.SYS_READ, fd, buffer[:])
 		switch {
 		case errors.Is(err, unix.EAGAIN):
 			return false, nil
@@ -57,10 +53,10 @@ func drain(fd int, handle func(lldp.Frame)) (bool, error) {
 	return true, nil
 }
 
-// readNow reads without telling the scheduler, which is safe since the socket never
+// transfer reads or writes without telling the scheduler, which is safe since the socket never
 // blocks. Telling it would wake its monitor thread for each frame of an idle daemon.
-func readNow(fd int, buffer *[1 << 16]byte) (int, error) {
-	n, _, errno := unix.RawSyscall(unix.SYS_READ, uintptr(fd), uintptr(unsafe.Pointer(buffer)), uintptr(len(buffer))) //nolint:gosec // the whole array
+func transfer(call uintptr, fd int, b []byte) (int, error) {
+	n, _, errno := unix.RawSyscall(call, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(b))), uintptr(len(b))) //nolint:gosec // within the slice
 	if errno != 0 {
 		return 0, errno
 	}

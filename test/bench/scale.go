@@ -94,8 +94,10 @@ func manyPorts(l *lab.Lab, r results, count int) {
 	r.add(row, leafRSS, memory("VmRSS", daemon.PID()))
 	r.add(row, heapPerRoute, (heap(t.leaf)-heapBefore)/float64(len(prefixes)))
 	time.Sleep(settle)
-	percent, _ := load(daemon.PID(), 10*time.Second)
-	r.add(row, restingLoad, percent)
+	for range 3 * *rounds {
+		percent, _ := load(daemon.PID(), time.Second)
+		r.add(row, restingLoad, percent)
+	}
 	skipWorkQueue(frr)
 	added, _ := t.sample(t.loopback, hostRoutes(2, 1), *changes, pause)
 	r.add(row, oneAmongLeafs, added...)

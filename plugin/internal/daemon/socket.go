@@ -1,7 +1,7 @@
 package daemon
 
 import (
-	"slices"
+	"bytes"
 	"sync/atomic"
 	"time"
 
@@ -44,11 +44,19 @@ func (p *port) openSocket() {
 	s := &socket{Port: raw, established: rate.NewLimiter(rate.Limit(limit), limit), others: rate.NewLimiter(rate.Limit(limit), limit)}
 	p.socket = s
 	p.d.tasks.Go(func() {
+		// Nearly every frame repeats the last, and then allocates nothing.
+		var last lldp.Frame
+		var repeat func()
 		err := raw.Serve(func(frame lldp.Frame) {
-			if s.admit(frame) {
-				frame.Payload = slices.Clone(frame.Payload)
-				at := time.Now()
-				p.d.post(func() { p.receive(frame, at) })
+			switch {
+			case !s.admit(frame):
+			case repeat != nil && frame.Source == last.Source && frame.Destination == last.Destination && bytes.Equal(frame.Payload, last.Payload):
+				p.d.post(repeat)
+			default:
+				kept, at := frame, time.Now()
+				kept.Payload = bytes.Clone(frame.Payload)
+				last, repeat = kept, func() { p.receive(kept, time.Now()) }
+				p.d.post(func() { p.receive(kept, at) })
 			}
 		})
 		p.d.post(func() {

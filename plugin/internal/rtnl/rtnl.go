@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"iter"
 	"math"
+	"syscall"
 
 	"github.com/mdlayher/socket"
 	"github.com/vishvananda/netlink/nl"
@@ -100,6 +101,7 @@ func Uint32(b []byte) uint32 {
 // Conn is a routing netlink socket.
 type Conn struct {
 	socket *socket.Conn
+	raw    syscall.RawConn
 	buffer []byte
 }
 
@@ -116,7 +118,11 @@ func Dial(groups uint32) (*Conn, error) {
 	_ = s.SetReadBuffer(4 << 20)
 	_ = s.SetsockoptInt(unix.SOL_NETLINK, unix.NETLINK_EXT_ACK, 1)
 	_ = s.SetsockoptInt(unix.SOL_NETLINK, unix.NETLINK_CAP_ACK, 1)
-	return &Conn{socket: s, buffer: make([]byte, 1<<16)}, nil
+	raw, err := s.SyscallConn()
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return &Conn{socket: s, raw: raw, buffer: make([]byte, 1<<16)}, nil
 }
 
 // Close closes the socket, and ends a Receive that waits.
@@ -138,11 +144,7 @@ func (c *Conn) Drain(handle func(Message) error) error { return c.read(false, ha
 const Batch = 512
 
 func (c *Conn) read(wait bool, handle func(Message) error) (failure error) {
-	raw, err := c.socket.SyscallConn()
-	if err != nil {
-		return err
-	}
-	err = raw.Read(func(fd uintptr) bool {
+	err := c.raw.Read(func(fd uintptr) bool {
 		for count := 0; count < Batch && failure == nil; count++ {
 			n, err := unix.Read(int(fd), c.buffer)
 			if errors.Is(err, unix.EAGAIN) {
