@@ -18,7 +18,8 @@ var (
 	plot    = flag.String("plot", "", "write the plot to this SVG file")
 	only    = flag.String("only", "", "run only the parts that match this regular expression")
 	changes = flag.Int("changes", 100, "samples of one change, each way")
-	rounds  = flag.Int("rounds", 5, "samples of everything slower")
+	rounds  = flag.Int("rounds", 15, "samples of a burst, and seconds at rest")
+	starts  = flag.Int("starts", 5, "samples of a cold start")
 )
 
 func main() {

@@ -146,7 +146,7 @@ func (c contestant) race(l *lab.Lab, r results) {
 	frr, first := c.leaf(t.leaf), hostRoutes(1, 1)
 	t.loopback(true, first)
 	var host speaker
-	for round := range *rounds {
+	for round := range *starts {
 		if round > 0 {
 			t.watch.time(false, first, func() {
 				for _, p := range host.processes {

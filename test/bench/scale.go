@@ -94,7 +94,7 @@ func manyPorts(l *lab.Lab, r results, count int) {
 	r.add(row, leafRSS, memory("VmRSS", daemon.PID()))
 	r.add(row, heapPerRoute, (heap(t.leaf)-heapBefore)/float64(len(prefixes)))
 	time.Sleep(settle)
-	for range 3 * *rounds {
+	for range *rounds {
 		percent, _ := load(daemon.PID(), time.Second)
 		r.add(row, restingLoad, percent)
 	}
