@@ -178,8 +178,8 @@ func (rules Rules) claims(tlvs []lldp.TLV) (claims []rib.Claim, faults []lldp.Fa
 		if prefixes, fault = rules.Subtypes.AppendHostPrefixes(prefixes[:0], t); fault != "" {
 			faults = append(faults, fault)
 		}
-		if i == 0 { // the others are most likely much the same
-			claims = make([]rib.Claim, 0, len(prefixes)*len(tlvs))
+		if i == 0 { // the others are most likely as dense, and no prefix takes less than an octet
+			claims = make([]rib.Claim, 0, len(prefixes)*lldp.Size(tlvs...)/lldp.Size(t))
 		}
 		for _, p := range prefixes {
 			if rules.Learn.Any(config.Prefixes) || p.Locator && rules.Learn.Any(config.SRv6) {
