@@ -121,13 +121,17 @@ func (b *Book) file() File {
 func (b *Book) load() error {
 	f, err := store.Load[File](b.store, b.name)
 	b.Sets, b.Drain = map[local.Owner]Set{}, f.Drain
+	lists := map[local.Owner][]ext.HostPrefix{}
 	for _, g := range f.Groups {
-		list := make([]ext.HostPrefix, len(g.Prefixes))
-		for i, prefix := range g.Prefixes {
-			list[i] = ext.HostPrefix{Prefix: prefix, Attributes: ext.Attributes{Metric: g.Metric, Algorithm: g.Algorithm, Anycast: g.Anycast, Locator: g.Locator}}
+		attributes := ext.Attributes{Metric: g.Metric, Algorithm: g.Algorithm, Anycast: g.Anycast, Locator: g.Locator}
+		for _, prefix := range g.Prefixes {
+			lists[g.Owner] = append(lists[g.Owner], ext.HostPrefix{Prefix: prefix, Attributes: attributes})
 		}
-		set, _ := NewSet(list) // a group's attributes are all alike
-		b.Sets[g.Owner] = b.Sets[g.Owner].With(set)
+	}
+	for owner, list := range lists {
+		slices.Reverse(list) // of a prefix that is in two groups, the later counts
+		slices.SortStableFunc(list, byPrefix)
+		b.Sets[owner] = slices.CompactFunc(list, func(a, b ext.HostPrefix) bool { return a.Prefix == b.Prefix })
 	}
 	return err
 }
