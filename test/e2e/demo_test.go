@@ -102,5 +102,12 @@ func (d demoRun) leftovers() []string {
 		paths, _ := filepath.Glob(pattern) // the patterns are sound
 		found = append(found, paths...)
 	}
+	// Those that were started as the demo ended are not among the pids.
+	commands, _ := filepath.Glob("/proc/[0-9]*/cmdline")
+	for _, path := range commands {
+		if command, _ := os.ReadFile(path); strings.Contains(string(command), d.dir+"/") { // it may have just ended
+			found = append(found, string(command))
+		}
+	}
 	return found
 }

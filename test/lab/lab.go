@@ -66,7 +66,7 @@ func New(options Options) (*Lab, error) {
 }
 
 func (l *Lab) startJanitor() (err error) {
-	if err := os.WriteFile(l.path("remove.sh"), removeScript, 0o600); err != nil {
+	if err := errors.Join(os.WriteFile(l.path("remove.sh"), removeScript, 0o600), os.WriteFile(l.path("open"), nil, 0o600)); err != nil {
 		return err
 	}
 	// Daemons that drop root must still reach their sockets.
@@ -111,17 +111,11 @@ func (l *Lab) Keep() (remove string, err error) {
 	return "sh " + l.path("remove.sh"), nil
 }
 
-// adopt notes a process for Close, and for remove.sh should Close never run.
-func (l *Lab) adopt(p *Process) error {
+// adopt notes a process for Close.
+func (l *Lab) adopt(p *Process) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.processes = append(l.processes, p)
-	file, err := openAppend(l.path("pids"))
-	if err != nil {
-		return err
-	}
-	_, err = fmt.Fprintln(file, p.PID())
-	return errors.Join(err, file.Close())
 }
 
 func openAppend(path string) (*os.File, error) {

@@ -32,8 +32,9 @@ func (n *Node) Start(name string, command ...string) (*Process, error) {
 	defer log.Close()
 
 	// Every wrapper execs the next, so the pid is the command's own.
-	const setHostName = `echo "$0" >/proc/sys/kernel/hostname && exec "$@"`
-	command = n.enter(append([]string{"unshare", "--uts", "sh", "-c", setHostName, n.name}, command...)...)
+	// It notes itself for remove.sh, and goes no further if that has begun and may have missed it.
+	const enrol = `[ -e "$1/open" ] && echo $$ >>"$1/pids" && [ -e "$1/open" ] && echo "$0" >/proc/sys/kernel/hostname && shift && exec "$@"`
+	command = n.enter(append([]string{"unshare", "--uts", "sh", "-c", enrol, n.name, n.lab.dir}, command...)...)
 	p.cmd = detach(exec.Command(command[0], command[1:]...))
 	p.cmd.Stdout, p.cmd.Stderr = log, log
 	if err := p.cmd.Start(); err != nil {
@@ -43,7 +44,8 @@ func (n *Node) Start(name string, command ...string) (*Process, error) {
 		p.result = p.cmd.Wait()
 		close(p.done)
 	}()
-	return p, n.lab.adopt(p)
+	n.lab.adopt(p)
+	return p, nil
 }
 
 // PID is the process's ID.

@@ -4,6 +4,7 @@ dir=$(dirname "$(realpath "$0")")
 case $dir in /tmp/lldproute-lab*) ;; *) echo "$dir is not a lab" >&2 && exit 1 ;; esac
 
 status=0
+rm -f "$dir/open" # stops the processes that are still on their way in
 touch "$dir/pids"
 for path in /run/netns/"${dir##*/}"-*; do
 	[ -e "$path" ] || continue
