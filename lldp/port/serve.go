@@ -36,8 +36,13 @@ func (p *Port) Serve(handle func(lldp.Frame)) error {
 func drain(fd int, handle func(lldp.Frame)) (bool, error) {
 	buffer, _ := buffers.Get().(*[1 << 16]byte)
 	defer buffers.Put(buffer)
-	for range 64 {
-		n, err := transfer(unix.SYS_READ, fd, buffer[:])
+	const batch = 64
+	for count := range batch {
+		read := readQuietly
+		if count == batch-1 { // a flood must wake the monitor thread, or no other socket would be polled
+			read = unix.Read
+		}
+		n, err := read(fd, buffer[:])
 		switch {
 		case errors.Is(err, unix.EAGAIN):
 			return false, nil
@@ -52,6 +57,8 @@ func drain(fd int, handle func(lldp.Frame)) (bool, error) {
 	}
 	return true, nil
 }
+
+func readQuietly(fd int, b []byte) (int, error) { return transfer(unix.SYS_READ, fd, b) }
 
 // transfer reads or writes without telling the scheduler, which is safe since the socket never
 // blocks. Telling it would wake its monitor thread for each frame of an idle daemon.
