@@ -84,39 +84,20 @@ func (s subject[E]) follow(ctx context.Context, deliver func(Update[E])) error {
 			return err
 		}
 	}
+	deliver(update)
+	update = Update[E]{}
 	var storm storm
-	for {
-		if update.Full || len(update.Events) > 0 {
-			deliver(update)
+	return events.Follow(collect, func() bool {
+		if len(update.Events) == 0 {
+			return false
 		}
-		if !update.Full && storm.rages(len(update.Events), time.Now()) {
-			retry.Sleep(ctx, stormPause)
+		if storm.gathers(len(update.Events), time.Now()) {
+			return retry.Sleep(ctx, stormLull)
 		}
+		deliver(update)
 		update = Update[E]{}
-		if err := events.Receive(collect); err != nil {
-			return err
-		}
-	}
-}
-
-// In a storm, a pause lets events gather. Waking for each would cost more than all else that is done with it.
-const (
-	stormEvents = 32
-	stormPause  = 2 * time.Millisecond
-)
-
-// storm counts the events of the last moments.
-type storm struct {
-	since  time.Time
-	events int
-}
-
-func (s *storm) rages(events int, now time.Time) bool {
-	if now.Sub(s.since) > stormPause {
-		*s = storm{since: now}
-	}
-	s.events += events
-	return s.events >= stormEvents
+		return false
+	})
 }
 
 // WatchHostname calls changed whenever the host name may have changed, until ctx ends.

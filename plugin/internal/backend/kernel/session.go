@@ -115,18 +115,15 @@ func (s *session) listen(ctx context.Context, end context.CancelFunc) (<-chan rt
 	}
 	notices := make(chan rtnl.Message, 64)
 	go func() {
-		for ctx.Err() == nil {
-			if err := events.Receive(func(m rtnl.Message) error {
-				m.Body = slices.Clone(m.Body)
-				select {
-				case notices <- m:
-				case <-ctx.Done():
-				}
-				return nil
-			}); err != nil {
-				end()
+		defer end()
+		_ = events.Follow(func(m rtnl.Message) error { // the next session lists what this one missed
+			m.Body = slices.Clone(m.Body)
+			select {
+			case notices <- m:
+			case <-ctx.Done():
 			}
-		}
+			return nil
+		}, nil)
 	}()
 	return notices, nil
 }
