@@ -118,8 +118,19 @@ func (p *PDU) parseOptional(b []byte) (rest []byte, fault Fault) {
 			}
 			p.Manifest = manifest
 		default:
+			if p.TLVs == nil {
+				p.TLVs = make([]TLV, 0, 1+count(b))
+			}
 			p.TLVs = append(p.TLVs, t)
 		}
 	}
 	return b, ""
+}
+
+// count returns how many whole TLVs come before the End TLV.
+func count(b []byte) (n int) {
+	for t, rest, ok := Cut(b); ok && t.Type != TypeEnd; t, rest, ok = Cut(rest) {
+		n++
+	}
+	return n
 }

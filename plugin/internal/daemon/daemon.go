@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -98,6 +99,11 @@ func (d *Daemon) now() agent.Instant { return agent.Instant(time.Since(d.start))
 // post has the loop run f, unless it has ended. The loop itself must not call it.
 func (d *Daemon) post(f func()) {
 	select {
+	case d.work <- f: // far cheaper alone than as one of two cases
+		return
+	default:
+	}
+	select {
 	case d.work <- f:
 	case <-d.ctx.Done():
 	}
@@ -138,14 +144,14 @@ func (d *Daemon) runBatch(first func()) {
 // flush carries all changes through to the wire and the outputs.
 func (d *Daemon) flush() {
 	announced := d.spreadAnnouncements()
-	for len(d.due) > 0 {
-		due := d.due
-		d.due = nil
-		for _, p := range due {
-			p.service()
-		}
+	for i := 0; i < len(d.due); i++ { // a port's chores may give it or another one more
+		d.due[i].service()
 	}
 	routed := d.rib.Flush()
+	for _, p := range d.due {
+		p.save()
+	}
+	d.due = slices.Delete(d.due, 0, len(d.due))
 	d.exportPrefixes(routed)
 	d.scheduleDecay()
 	d.trimmer.count(len(announced)+len(routed), d.local.Len()+d.rib.Len())

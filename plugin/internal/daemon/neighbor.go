@@ -23,6 +23,8 @@ type neighbor struct {
 	learntBy heard.Rules
 
 	hops [2]nexthop.Choice // by rib.Family
+	// needed are the families that it had prefixes of when those were chosen.
+	needed [2]bool
 	// solicitations is how many rounds were sent since its addresses last changed.
 	solicitations int
 	nextRound     *time.Timer
@@ -54,8 +56,12 @@ func (p *port) learn(database *agent.Neighbor) {
 		}
 	}
 	n.database = database
-	p.d.rib.SetNode(n.Sender, topo.Identify(n.RouterID(), database.MSAP.Chassis))
-	p.resolve(n, moved)
+	if moved { // the router ID is one of the addresses
+		p.d.rib.SetNode(n.Sender, topo.Identify(n.RouterID(), database.MSAP.Chassis))
+	}
+	if moved || n.Sender.Needs() != n.needed {
+		p.resolve(n, moved)
+	}
 
 	p.counters.unrecognized += uint64(len(n.Unrecognized))
 	for _, fault := range faults {
@@ -121,7 +127,8 @@ func (p *port) resolve(n *neighbor, anew bool) {
 		n.stopSoliciting()
 		n.solicitations = 0
 	}
-	facts, needs := p.facts(n), n.Sender.Needs()
+	n.needed = n.Sender.Needs()
+	facts := p.facts(n)
 	var hops [2]rib.Hop
 	var candidates []netip.Addr
 	unsettled, allNodes := false, false
@@ -140,7 +147,7 @@ func (p *port) resolve(n *neighbor, anew bool) {
 				Addr: choice.Addr, OnLink: choice.OnLink, Index: p.routed.Index, Interface: p.routed.Name, Flaps: p.routed.CarrierLosses,
 			}
 		}
-		if needs[family] && n.nextRound == nil && (!choice.Settled() || n.solicitations == 0) {
+		if n.needed[family] && n.nextRound == nil && (!choice.Settled() || n.solicitations == 0) {
 			candidates, allNodes = facts.Candidates()
 			unsettled = unsettled || !choice.Settled()
 		}

@@ -196,7 +196,6 @@ func (p *port) service() {
 			p.resolve(n, chores&solicitAnew != 0)
 		}
 	}
-	p.save()
 	// A deadline that moved later is left to fire early, which spares a refresh the timer work.
 	if deadline := p.agent.Deadline(); deadline < p.armed {
 		p.armed = deadline

@@ -56,23 +56,38 @@ func Run(options Options) error {
 		// A start that fails must cost an earlier run none of its routes.
 		return errors.Join(err, d.end(routing.ErrRestart))
 	}
-	for {
-		select {
-		case f := <-d.work:
-			d.runBatch(f)
-		case s := <-signals:
-			switch s {
-			case syscall.SIGHUP:
-				d.reload(options.Load)
-			case syscall.SIGUSR2:
-				log.Info("leaving for a restart; routes stay")
-				return d.end(routing.ErrRestart)
-			default:
-				log.Info("stopping; routes are removed")
-				return d.end(errStopping)
+	var cause error
+	d.relaySignals(signals, func(s os.Signal) {
+		switch {
+		case cause != nil:
+		case s == syscall.SIGHUP:
+			d.reload(options.Load)
+		case s == syscall.SIGUSR2:
+			log.Info("leaving for a restart; routes stay")
+			cause = routing.ErrRestart
+		default:
+			log.Info("stopping; routes are removed")
+			cause = errStopping
+		}
+	})
+	for cause == nil {
+		d.runBatch(<-d.work)
+	}
+	return d.end(cause)
+}
+
+// relaySignals has the loop handle the signals.
+func (d *Daemon) relaySignals(signals <-chan os.Signal, handle func(os.Signal)) {
+	d.tasks.Go(func() {
+		for {
+			select {
+			case s := <-signals:
+				d.post(func() { handle(s) })
+			case <-d.ctx.Done():
+				return
 			}
 		}
-	}
+	})
 }
 
 // frrPatience is how long a frozen FRR may hold up the start.

@@ -20,12 +20,12 @@ type socket struct {
 	limited             atomic.Uint64
 }
 
-func (s *socket) admit(frame lldp.Frame) bool {
+func (s *socket) admit(frame lldp.Frame, at time.Time) bool {
 	limiter := s.others
 	if known := s.known.Load(); known != nil && (*known)[string(lldp.MSAPOctets(frame.Payload))] {
 		limiter = s.established
 	}
-	if !limiter.Allow() {
+	if !limiter.AllowN(at, 1) {
 		s.limited.Add(1)
 		return false
 	}
@@ -44,21 +44,7 @@ func (p *port) openSocket() {
 	s := &socket{Port: raw, established: rate.NewLimiter(rate.Limit(limit), limit), others: rate.NewLimiter(rate.Limit(limit), limit)}
 	p.socket = s
 	p.d.tasks.Go(func() {
-		// Nearly every frame repeats the last, and then allocates nothing.
-		var last lldp.Frame
-		var repeat func()
-		err := raw.Serve(func(frame lldp.Frame) {
-			switch {
-			case !s.admit(frame):
-			case repeat != nil && frame.Source == last.Source && frame.Destination == last.Destination && bytes.Equal(frame.Payload, last.Payload):
-				p.d.post(repeat)
-			default:
-				kept, at := frame, time.Now()
-				kept.Payload = bytes.Clone(frame.Payload)
-				last, repeat = kept, func() { p.receive(kept, time.Now()) }
-				p.d.post(func() { p.receive(kept, at) })
-			}
-		})
+		err := raw.Serve(p.relayFrames(s))
 		p.d.post(func() {
 			if !p.closed {
 				p.Log.Error("the port's socket failed; opening it again", "error", err)
@@ -68,6 +54,29 @@ func (p *port) openSocket() {
 			}
 		})
 	})
+}
+
+// relayFrames returns what takes the socket's frames to the loop. Nearly every one repeats the last, and then allocates nothing.
+func (p *port) relayFrames(s *socket) func(lldp.Frame) {
+	var last lldp.Frame
+	var repeat func()
+	return func(frame lldp.Frame) {
+		at := time.Now()
+		if !s.admit(frame, at) {
+			return
+		}
+		if frame.Source != last.Source || frame.Destination != last.Destination || !bytes.Equal(frame.Payload, last.Payload) {
+			kept := lldp.Frame{Destination: frame.Destination, Source: frame.Source, Payload: bytes.Clone(frame.Payload)}
+			last, repeat = kept, nil
+			p.d.post(func() { p.receive(kept, at) })
+			return
+		}
+		if repeat == nil {
+			kept := last
+			repeat = func() { p.receive(kept, time.Now()) }
+		}
+		p.d.post(repeat)
+	}
 }
 
 func (p *port) reopenSocket() {

@@ -1,5 +1,5 @@
 // Package heard decodes a neighbour's database and keeps the RIB in step with
-// it. Of a database that changed, it parses the prefixes of the changed TLVs only.
+// it. Where only prefixes changed, it parses only the TLVs that hold those.
 package heard
 
 import (
@@ -85,40 +85,53 @@ type Neighbor struct {
 	Info
 	Sender *rib.Sender
 
-	rules      Rules
-	prefixTLVs []lldp.TLV
+	rules Rules
+	tlvs  []lldp.TLV
+	// faults are those of the TLVs behind Info.
+	faults []lldp.Fault
 	// others are the claims that come from other TLVs. They take precedence.
 	others []rib.Claim
 	// repeats is whether a prefix occurs twice, so that order matters.
 	repeats bool
 }
 
-// Update takes the neighbour's new database, or the same one under new rules.
-// It returns a fault for each new TLV that it had to discard.
+// Update takes the neighbour's new database, or the same one under new rules. It returns
+// a fault for each TLV that it had to discard, of the Host Prefix TLVs only for the new ones.
 func (n *Neighbor) Update(r *rib.RIB, tlvs []lldp.TLV, rules Rules) []lldp.Fault {
-	info, prefixTLVs, faults := Decode(tlvs, rules.Subtypes)
-	others := info.claims(rules)
-	removed, added := difference(n.prefixTLVs, prefixTLVs)
+	removed, added := trimCommon(n.tlvs, tlvs, lldp.TLV.Equal)
+	patchable := rules == n.rules && !n.repeats
+	if rules != n.rules || !rules.onlyPrefixes(removed) || !rules.onlyPrefixes(added) {
+		n.Info, _, n.faults = Decode(tlvs, rules.Subtypes)
+		others := n.claims(rules)
+		patchable = patchable && slices.Equal(others, n.others)
+		n.Sender.Name, n.others = n.Name, others
+	}
+	removed, added = difference(removed, added)
 	after, prefixFaults := rules.claims(added)
-	shadowed := shadowedBy(others)
-
-	patched := false
-	if rules == n.rules && !n.repeats && slices.Equal(others, n.others) {
-		before, _ := rules.claims(removed)
-		before, after = trimCommon(before, after, func(a, b rib.Claim) bool { return a == b })
-		// A host prefix has a flag that the Locator TLV lacks, so one that is both takes the long way.
-		patched = !slices.ContainsFunc(before, shadowed) && !slices.ContainsFunc(after, shadowed) && r.Patch(n.Sender, before, after)
-	}
-	if !patched {
-		all := after
-		if len(n.prefixTLVs) > 0 {
-			all, _ = rules.claims(prefixTLVs)
+	if !patchable || !n.patch(r, removed, after) {
+		if len(n.tlvs) > 0 {
+			after, _ = rules.claims(tlvs)
 		}
-		n.repeats = r.Replace(n.Sender, overlay(others, all))
+		n.repeats = r.Replace(n.Sender, overlay(n.others, after))
 	}
-	n.Sender.Name = info.Name
-	n.Info, n.rules, n.prefixTLVs, n.others = info, rules, prefixTLVs, others
-	return append(faults, prefixFaults...)
+	n.rules, n.tlvs = rules, tlvs
+	return slices.Concat(n.faults, prefixFaults)
+}
+
+// patch reports false if the whole set must be replaced instead.
+func (n *Neighbor) patch(r *rib.RIB, removed []lldp.TLV, after []rib.Claim) bool {
+	before, _ := n.rules.claims(removed)
+	before, after = trimCommon(before, after, func(a, b rib.Claim) bool { return a == b })
+	// A host prefix has a flag that the Locator TLV lacks, so one that is both takes the long way.
+	shadowed := func(c rib.Claim) bool {
+		_, found := findClaim(n.others, c.Prefix)
+		return found
+	}
+	return !slices.ContainsFunc(before, shadowed) && !slices.ContainsFunc(after, shadowed) && r.Patch(n.Sender, before, after)
+}
+
+func (rules Rules) onlyPrefixes(tlvs []lldp.TLV) bool {
+	return !slices.ContainsFunc(tlvs, func(t lldp.TLV) bool { return !rules.Subtypes.IsHostPrefix(t) })
 }
 
 // claims returns those that a database makes outside its Host Prefix TLVs, sorted by prefix.
@@ -144,13 +157,6 @@ func (i Info) isGateway(limit config.Gateway) bool {
 		})
 }
 
-func shadowedBy(others []rib.Claim) func(rib.Claim) bool {
-	return func(c rib.Claim) bool {
-		_, found := findClaim(others, c.Prefix)
-		return found
-	}
-}
-
 func findClaim(sorted []rib.Claim, prefix netip.Prefix) (int, bool) {
 	return slices.BinarySearchFunc(sorted, prefix, func(c rib.Claim, prefix netip.Prefix) int { return c.Prefix.Compare(prefix) })
 }
@@ -172,13 +178,13 @@ func overlay(others, prefixes []rib.Claim) []rib.Claim {
 }
 
 func (rules Rules) claims(tlvs []lldp.TLV) (claims []rib.Claim, faults []lldp.Fault) {
-	var prefixes []ext.HostPrefix
-	for i, t := range tlvs {
+	prefixes := make([]ext.HostPrefix, 0, 8)
+	for _, t := range tlvs {
 		var fault lldp.Fault
 		if prefixes, fault = rules.Subtypes.AppendHostPrefixes(prefixes[:0], t); fault != "" {
 			faults = append(faults, fault)
 		}
-		if i == 0 { // the others are most likely as dense, and no prefix takes less than an octet
+		if claims == nil && len(prefixes) > 0 { // the others are most likely as dense, and no prefix takes less than an octet
 			claims = make([]rib.Claim, 0, len(prefixes)*lldp.Size(tlvs...)/lldp.Size(t))
 		}
 		for _, p := range prefixes {
@@ -195,9 +201,11 @@ func (rules Rules) claims(tlvs []lldp.TLV) (claims []rib.Claim, faults []lldp.Fa
 
 var seed = maphash.MakeSeed()
 
-// difference returns the TLVs that only one of the lists has, counting repeats.
+// difference returns the TLVs that only one of two lists has, counting repeats. The lists must start differently.
 func difference(before, after []lldp.TLV) (removed, added []lldp.TLV) {
-	before, after = trimCommon(before, after, lldp.TLV.Equal)
+	if len(before)+len(after) <= 2 {
+		return before, after
+	}
 	unmatched := make(map[uint64]int, len(before))
 	for i, t := range before {
 		unmatched[maphash.Bytes(seed, t.Value)] = i

@@ -16,7 +16,7 @@ import (
 	"lldproute/plugin/internal/routing"
 )
 
-// Whichever way Update takes, by patch or whole, the routes must be those of a plain reading of the TLVs.
+// Whichever way Update takes, by patch or whole, the routes, the name and the faults must be those of a plain reading of the TLVs.
 func TestRoutesFollowTheFirstOccurrences(t *testing.T) {
 	cfg, err := config.Parse("test", "[[port]]\nmatch='e'\nlearn='prefixes'\nallow='any'")
 	if err != nil {
@@ -31,6 +31,12 @@ func TestRoutesFollowTheFirstOccurrences(t *testing.T) {
 
 	random := rand.New(rand.NewPCG(1, 2))
 	randomTLV := func() lldp.TLV {
+		switch random.IntN(8) {
+		case 0:
+			return lldp.TLV{Type: lldp.TypeSystemName, Value: []byte{byte('a' + random.IntN(3))}}
+		case 1:
+			return lldp.TLV{Type: lldp.TypeCapabilities} // a fault
+		}
 		var set ext.PrefixSet
 		for _, host := range random.Perm(60)[:1+random.IntN(3)] {
 			prefix := netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 0, 0, byte(host)}), 32)
@@ -54,7 +60,10 @@ func TestRoutesFollowTheFirstOccurrences(t *testing.T) {
 		default:
 			tlvs[at] = randomTLV()
 		}
-		n.Update(r, tlvs, Rules{Subtypes: cfg.Subtypes, Learn: config.Prefixes})
+		faults := n.Update(r, tlvs, Rules{Subtypes: cfg.Subtypes, Learn: config.Prefixes})
+		if system, want := lldp.ParseSystem(tlvs); n.Name != system.Name || n.Sender.Name != system.Name || !slices.Equal(faults, want) {
+			t.Fatalf("step %d: names %q and %q with faults %v, want %q with %v", step, n.Name, n.Sender.Name, faults, system.Name, want)
+		}
 		r.Flush()
 		for _, change := range table.Take(make([]routing.Change, 0, 100)) {
 			if delete(installed, change.Key.Prefix); change.Route != nil {

@@ -45,6 +45,8 @@ type Database struct {
 	claims  map[netip.Prefix][]claim // the one that prevails comes first
 	drain   Drain
 	changed []netip.Prefix
+	// fewChanged backs changed, so that a small change allocates nothing and a burst leaves nothing behind.
+	fewChanged [8]netip.Prefix
 	// hadLocators is whether any prefix has ever been one.
 	hadLocators bool
 }
@@ -148,10 +150,10 @@ func (d *Database) Len() int { return len(d.claims) }
 // Prefixes yields all that anyone wants, in no order.
 func (d *Database) Prefixes() iter.Seq[netip.Prefix] { return maps.Keys(d.claims) }
 
-// TakeChanged returns, sorted, the prefixes that changed since the last call.
+// TakeChanged returns, sorted, the prefixes that changed since the last call, in a slice that is valid until the next change.
 func (d *Database) TakeChanged() []netip.Prefix {
 	changed := d.changed
-	d.changed = nil
+	d.changed = d.fewChanged[:0]
 	slices.SortFunc(changed, netip.Prefix.Compare)
 	return slices.Compact(changed)
 }

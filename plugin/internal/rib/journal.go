@@ -11,8 +11,10 @@ const maxLines = 20
 
 // journal collects what happened to prefixes between two flushes.
 type journal struct {
-	batches []*batch
-	index   map[topic]*batch
+	batches []batch
+	// earlier indexes all batches but the last, and first backs them. A flush mostly has one, which then allocates nothing.
+	earlier map[topic]int
+	first   [1]batch
 }
 
 type topic struct {
@@ -23,37 +25,49 @@ type topic struct {
 type batch struct {
 	topic
 	count    int
-	prefixes []netip.Prefix // the first few
+	prefixes [maxLines]netip.Prefix // the first few
 }
 
 func (j *journal) add(s *Sender, verb string, prefix netip.Prefix, reason string) {
-	t := topic{s, verb, reason}
-	var b *batch
-	if last := len(j.batches) - 1; last >= 0 && j.batches[last].topic == t {
-		b = j.batches[last]
-	} else if b = j.index[t]; b == nil {
-		if j.index == nil {
-			j.index = map[topic]*batch{}
-		}
-		b = &batch{topic: t}
-		j.index[t], j.batches = b, append(j.batches, b)
+	b := j.batch(topic{s, verb, reason})
+	if b.count < maxLines {
+		b.prefixes[b.count] = prefix
 	}
-	if b.count++; b.count <= maxLines {
-		b.prefixes = append(b.prefixes, prefix)
+	b.count++
+}
+
+func (j *journal) batch(t topic) *batch {
+	last := len(j.batches) - 1
+	if last >= 0 && j.batches[last].topic == t {
+		return &j.batches[last]
 	}
+	if i, ok := j.earlier[t]; ok {
+		return &j.batches[i]
+	}
+	if last == 0 {
+		j.earlier = map[topic]int{}
+	}
+	if last >= 0 {
+		j.earlier[j.batches[last].topic] = last
+	}
+	j.batches = append(j.batches, batch{topic: t})
+	return &j.batches[last+1]
 }
 
 func (j *journal) flush() {
+	if len(j.batches) == 0 {
+		return
+	}
 	for _, b := range j.batches {
 		if b.count > maxLines {
 			b.log("prefixes", slog.Int("count", b.count), slog.String("first", b.prefixes[0].String()))
 			continue
 		}
-		for _, prefix := range b.prefixes {
+		for _, prefix := range b.prefixes[:b.count] {
 			b.log("prefix", slog.String("prefix", prefix.String()))
 		}
 	}
-	*j = journal{}
+	*j = journal{batches: j.first[:0]}
 }
 
 func (b *batch) log(subject string, attrs ...slog.Attr) {

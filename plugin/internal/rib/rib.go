@@ -134,12 +134,14 @@ type RIB struct {
 
 	// dirty are the keys whose route may have changed, perhaps repeatedly.
 	dirty []routing.Key
+	// fewDirty backs dirty, so that a small change allocates nothing and a burst leaves nothing behind.
+	fewDirty [8]routing.Key
 	// routed is how many of those the table already has.
-	routed  int
-	changes [routeBatch]routing.Change
-	heard   time.Time
+	routed int
+	heard  time.Time
 	// journal holds log lines back until the routes are on their way.
 	journal journal
+	changes [routeBatch]routing.Change
 }
 
 // New returns an empty RIB that feeds table. isOwn tells the machine's own addresses.

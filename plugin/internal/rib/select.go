@@ -90,13 +90,13 @@ func (r *RIB) tag(a Attributes) uint32 {
 func (r *RIB) Heard(at time.Time) { r.heard = cmp.Or(r.heard, at) }
 
 // Flush hands the changed routes to the table, and then logs what happened.
-// It returns the keys whose paths changed, some perhaps twice.
+// It returns the keys whose paths changed, some perhaps twice, in a slice that is valid until the next change.
 func (r *RIB) Flush() []routing.Key {
 	for r.routed < len(r.dirty) {
 		r.routeNext()
 	}
 	dirty := r.dirty
-	r.dirty, r.routed, r.heard = nil, 0, time.Time{}
+	r.dirty, r.routed, r.heard = r.fewDirty[:0], 0, time.Time{}
 	r.journal.flush()
 	return dirty
 }

@@ -21,7 +21,9 @@ type Table struct {
 	mu      sync.Mutex
 	entries map[Key]entry
 	queue   []Key
-	wake    chan struct{}
+	// shortQueue backs the queue, so that a small change allocates nothing and a burst leaves nothing behind.
+	shortQueue [8]Key
+	wake       chan struct{}
 	// reasons are kept apart since few routes have one.
 	reasons map[Key]unique.Handle[string]
 	// outage says why the back end cannot take routes now.
@@ -131,7 +133,7 @@ func (t *Table) Take(buffer []Change) []Change {
 		}
 	}
 	if len(t.queue) == 0 {
-		t.queue = nil
+		t.queue = t.shortQueue[:0]
 	}
 	return changes
 }
