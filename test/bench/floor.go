@@ -51,29 +51,27 @@ func (t *track) hop() zebra.NextHop {
 	return zebra.NextHop{Gateway: netip.MustParseAddr("10.1.0.2"), Interface: t.leafPort.Index}
 }
 
-func floor(l *lab.Lab, r results) {
-	t := newTrack(l)
+func floorLane(t *track) lane {
 	frr := must(t.leaf.StartFRR(lab.FRRConfig{}))
 	d := newDirect(frr, t.hop())
 	d.move(true, hostRoutes(1, 1))
-	time.Sleep(settle)
-	r.addBoth(zapiFloor, oneAdded, oneRemoved)(t.sample(d.move, hostRoutes(2, 1), *changes, pause))
-	added, _ := t.sample(d.move, hostRoutes(1000, 2000), *rounds, time.Second)
-	r.add(zapiFloor, twoThousand, added...)
-	// What the host's own kernel takes before any daemon can know of the last address.
-	for range *rounds {
-		start := time.Now()
-		t.loopback(true, hostRoutes(1000, 2000))
-		r.add(zapiFloor, addresses, milliseconds(time.Since(start)))
-		t.loopback(false, hostRoutes(1000, 2000))
+	// zebra is told of the addresses as the host's kernel takes them, as if by a protocol that cost nothing.
+	oneByOne := func(add bool, prefixes []netip.Prefix) {
+		for batch := range slices.Chunk(prefixes, 100) {
+			t.loopback(add, batch)
+			d.move(add, batch)
+		}
 	}
-	skipWorkQueue(frr)
-	r.addBoth(zapiFloor, oneAddedNoQueue, oneRemovedNoQueue)(t.sample(d.move, hostRoutes(2, 1), *changes, pause))
+	atOnce := func(up bool, prefixes []netip.Prefix) {
+		t.power(up, prefixes)
+		d.move(up, prefixes)
+	}
+	return lane{name: zapiFloor, track: t, leafFRR: frr, single: d.move, oneByOne: oneByOne, atOnce: atOnce}
 }
 
 // portDown times an ECMP route's move to the port that is left. The floor is told of the loss by the same kernel event.
 func portDown(l *lab.Lab, r results) {
-	t, other := newTrack(l), must(l.Node("other"))
+	t, other := newTrack(l, ""), must(l.Node("other"))
 	leafPort, _, err := l.Link(t.leaf, "swp2", other, "eth0")
 	prefix := hostRoutes(1, 1)
 	check(errors.Join(err, t.leaf.IP("address add 10.1.0.5/30 dev swp2"),

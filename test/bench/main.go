@@ -31,7 +31,7 @@ func main() {
 
 	results := results{}
 	defer func() { fmt.Print(results.markdown()) }() // what there is, even after a failure
-	for _, part := range parts() {
+	for _, part := range parts {
 		if regexp.MustCompile(*only).MatchString(part.name) {
 			log.Print(part.name)
 			l := must(lab.New(lab.Options{Binary: *program}))
@@ -50,14 +50,12 @@ type part struct {
 	run  func(*lab.Lab, results)
 }
 
-func parts() (all []part) {
-	for _, c := range contestants {
-		all = append(all, part{c.name, c.race})
-	}
-	return append(all,
-		part{"floor", floor}, part{"port down", portDown}, part{"busy host", busyHost},
-		part{"50 ports", func(l *lab.Lab, r results) { manyPorts(l, r, 50) }},
-		part{"500 ports", func(l *lab.Lab, r results) { manyPorts(l, r, 500) }})
+var parts = []part{
+	{"race", race},
+	{"port down", portDown},
+	{"busy host", busyHost},
+	{"50 ports", func(l *lab.Lab, r results) { manyPorts(l, r, 50) }},
+	{"500 ports", func(l *lab.Lab, r results) { manyPorts(l, r, 500) }},
 }
 
 // check ends the run on an error. The lab goes away with the program.

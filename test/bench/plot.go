@@ -12,7 +12,7 @@ func (r results) svg() string {
 	x := func(ms float64) float64 { return left + decade*(math.Log10(max(ms, 0.1))+1) }
 	var body strings.Builder
 	y := 20
-	for _, measure := range []string{oneAdded, oneAddedNoQueue, twoThousand, coldStart} {
+	for _, measure := range []string{oneAdded, oneAddedNoQueue, twoThousand, twoThousandAtOnce, coldStart} {
 		y += rowHeight + 8
 		fmt.Fprintf(&body, `<text x="10" y="%d" font-weight="bold">%s</text>`+"\n", y, strings.ReplaceAll(measure, "`", ""))
 		for _, who := range racers {

@@ -2,134 +2,129 @@ package main
 
 import (
 	"fmt"
-	"log"
-	"os"
-	"strings"
+	"net/netip"
+	"slices"
 	"syscall"
 	"time"
 
 	"lldproute/test/lab"
 )
 
-// The rows of the race.
 const (
-	ours       = "lldproute → FRR"
-	oursKernel = "lldproute → kernel"
-	birdToFRR  = "BIRD → FRR"
-	birdToBIRD = "BIRD → BIRD"
-	frrToFRR   = "FRR → FRR"
-	zapiFloor  = "floor"
-)
-
-const (
-	// pause is longer than any contestant's pacing. settle lets a start or a burst die down.
+	// pause is longer than any contestant's pacing. calm lets a burst die down, and settle a start.
 	pause  = 30 * time.Millisecond
+	calm   = 1200 * time.Millisecond
 	settle = 3 * time.Second
-
-	leafConfig = "[[port]]\nmatch = \"swp*\"\nlearn = [\"prefixes\"]\nallow = [\"10.64.0.0/10 le 32\"]\nmax_prefixes = 100000\n"
-	hostConfig = "[[port]]\nmatch = \"eth*\"\nadvertise = [\"prefixes\"]\n[[source]]\ninterface = \"lo\"\n"
-
-	// The BGP speakers are tuned for speed: no advertisement interval, no coalescing, no wait before connecting.
-	bgpdConfig = `router bgp %d
- bgp router-id %s
- no bgp ebgp-requires-policy
- coalesce-time 0
- neighbor %[3]s remote-as external
- neighbor %[3]s advertisement-interval 0
- neighbor %[3]s timers connect 1
- address-family ipv4 unicast
-  %s
-`
-	birdConfig = `router id %[2]s;
-protocol device {}
-protocol kernel { netlink rx buffer 67108864; ipv4 { import none; export where source = RTS_BGP; }; }
-%[4]s
-protocol bgp {
-  local as %[1]d; neighbor %[3]s external; direct;
-  connect delay time 0; connect retry time 1; error wait time 1, 1;
-  ipv4 { %[5]s };
-}
-`
 )
 
-// contestant is a pair of daemons.
-type contestant struct {
+// lane is a contestant, or the floor, on a track of its own.
+type lane struct {
 	name string
-	// leaf returns its FRR, if it has one.
-	leaf func(*lab.Node) *lab.FRR
-	// host prepares the host's daemon, and returns what starts it.
-	host func(*lab.Node) (start func() speaker)
+	*track
+	leafFRR *lab.FRR
+	speaker speaker
+	// How routes are moved: a single one, many one by one, and many at once.
+	single, oneByOne, atOnce mover
 }
 
-// speaker is what runs on the host.
-type speaker struct {
-	processes []*lab.Process
-	frr       *lab.FRR
-}
+// race has the lanes take turns, so that the machine's moods fall on all alike.
+func race(l *lab.Lab, r results) {
+	var lanes []lane
+	for i, c := range contestants {
+		lanes = append(lanes, c.start(newTrack(l, fmt.Sprint(i)), r))
+	}
+	floor := floorLane(newTrack(l, ""))
+	lanes = append(lanes, floor)
+	time.Sleep(settle)
+	raceOneChange(lanes, r, oneAdded, oneRemoved)
+	time.Sleep(settle)
+	for _, lane := range lanes[:len(contestants)] {
+		lane.weigh(r)
+	}
 
-var contestants = []contestant{
-	{ours, lldprouteLeaf, lldprouteHost},
-	{oursKernel, func(n *lab.Node) *lab.FRR {
-		must(n.StartDaemon("[routes]\nbackend = \"kernel\"\n" + leafConfig))
-		return nil
-	}, lldprouteHost},
-	{birdToFRR, bgpdLeaf, birdHost},
-	{birdToBIRD, func(n *lab.Node) *lab.FRR {
-		prepareBIRD(n, 65001, "10.1.0.1", "10.1.0.2", "", "import all; export none;")()
-		return nil
-	}, birdHost},
-	{frrToFRR, bgpdLeaf, func(n *lab.Node) func() speaker {
-		return func() speaker {
-			frr := startBGPD(n, 65002, "10.1.0.2", "10.1.0.1", "redistribute connected")
-			return speaker{[]*lab.Process{frr.Daemon("bgpd"), frr.Daemon("zebra")}, frr}
+	many := hostRoutes(1000, 2000)
+	for range *rounds {
+		for _, lane := range lanes {
+			r.add(lane.name, twoThousand, lane.burst(lane.oneByOne, many))
 		}
-	}},
-}
-
-// prepare takes a command through the lab's wrappers, which are no part of its start, and holds it there.
-func prepare(n *lab.Node, name string, command ...string) (start func() speaker) {
-	p := must(n.Start(name, append([]string{"sh", "-c", `kill -STOP $$ && exec "$@"`, "sh"}, command...)...))
-	for deadline := time.Now().Add(patience); !isStopped(p.PID()); time.Sleep(time.Millisecond) {
-		if time.Now().After(deadline) {
-			log.Panic(name, " did not get to its start")
+		// What the host's own kernel takes before any daemon can know of the last address.
+		start := time.Now()
+		floor.loopback(true, many)
+		r.add(zapiFloor, addresses, milliseconds(time.Since(start)))
+		floor.loopback(false, many)
+	}
+	for _, lane := range lanes {
+		lane.time(lane.oneByOne, true, many)
+		time.Sleep(calm)
+		lane.time(lane.atOnce, false, many)
+	}
+	for range *rounds {
+		for _, lane := range lanes {
+			r.add(lane.name, twoThousandAtOnce, lane.burst(lane.atOnce, many))
 		}
 	}
-	return func() speaker {
-		check(p.Signal(syscall.SIGCONT))
-		return speaker{processes: []*lab.Process{p}}
+
+	lanes = slices.DeleteFunc(lanes, func(l lane) bool { return l.leafFRR == nil })
+	for _, lane := range lanes {
+		lane.time(lane.atOnce, true, many)
+		time.Sleep(calm)
+		lane.time(lane.oneByOne, false, many)
+		skipWorkQueue(lane.leafFRR, lane.speaker.frr)
+	}
+	time.Sleep(settle)
+	raceOneChange(lanes, r, oneAddedNoQueue, oneRemovedNoQueue)
+}
+
+// start times the cold starts, and leaves the last one running.
+func (c contestant) start(t *track, r results) lane {
+	l := lane{name: c.name, track: t, leafFRR: c.leaf(t.leaf), single: t.loopback, oneByOne: t.loopback, atOnce: t.power}
+	first := hostRoutes(1, 1)
+	t.loopback(true, first)
+	for round := range *starts {
+		if round > 0 {
+			t.watch.time(false, first, func() {
+				for _, p := range l.speaker.processes {
+					_ = p.Stop(syscall.SIGTERM) // its exit status is of no interest
+				}
+			})
+		}
+		start := c.host(t.host)
+		time.Sleep(settle)
+		r.add(c.name, coldStart, t.watch.time(true, first, func() { l.speaker = start() }))
+	}
+	return l
+}
+
+func raceOneChange(lanes []lane, r results, addedRow, removedRow string) {
+	const turn = 10
+	for left := *changes; left > 0; left -= turn {
+		for _, lane := range lanes {
+			added, removed := lane.sample(lane.single, hostRoutes(2, 1), min(left, turn), pause)
+			r.add(lane.name, addedRow, added...)
+			r.add(lane.name, removedRow, removed...)
+		}
 	}
 }
 
-func isStopped(pid int) bool {
-	return strings.Contains(string(must(os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)))), "State:\tT")
+// burst times the coming of the routes, and removes them again.
+func (l lane) burst(move mover, prefixes []netip.Prefix) float64 {
+	time.Sleep(calm)
+	took := l.time(move, true, prefixes)
+	time.Sleep(calm / 4)
+	l.time(move, false, prefixes)
+	return took
 }
 
-func lldprouteLeaf(n *lab.Node) *lab.FRR {
-	frr := must(n.StartFRR(lab.FRRConfig{}))
-	must(n.StartDaemon(leafConfig))
-	return frr
-}
-
-// lldprouteHost does not wait for the API, whose polling would compete with the start that is being timed.
-func lldprouteHost(n *lab.Node) func() speaker {
-	text := fmt.Sprintf("socket = %q\nstate_dir = %q\n%s", n.Path("api.sock"), n.Path("state"), hostConfig)
-	check(os.WriteFile(n.Path("host.toml"), []byte(text), 0o600))
-	return prepare(n, "lldproute", *program, "run", "-c", n.Path("host.toml"))
-}
-
-func bgpdLeaf(n *lab.Node) *lab.FRR { return startBGPD(n, 65001, "10.1.0.1", "10.1.0.2", "") }
-
-func startBGPD(n *lab.Node, as int, id, peer, line string) *lab.FRR {
-	return must(n.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Config: fmt.Sprintf(bgpdConfig, as, id, peer, line)}))
-}
-
-func birdHost(n *lab.Node) func() speaker {
-	return prepareBIRD(n, 65002, "10.1.0.2", "10.1.0.1", `protocol direct { ipv4; interface "lo"; }`, "import none; export all;")
-}
-
-func prepareBIRD(n *lab.Node, as int, id, peer, protocol, channel string) func() speaker {
-	check(os.WriteFile(n.Path("bird.conf"), fmt.Appendf(nil, birdConfig, as, id, peer, protocol, channel), 0o600))
-	return prepare(n, "bird", "bird", "-f", "-c", n.Path("bird.conf"), "-s", n.Path("bird.ctl"))
+// weigh notes what the host's daemons cost at rest.
+func (l lane) weigh(r results) {
+	var pids []int
+	for _, p := range l.speaker.processes {
+		pids = append(pids, p.PID())
+	}
+	_, wakeups := load(pids[0], 6*time.Second)
+	r.add(l.name, hostWakeups, wakeups)
+	r.add(l.name, hostRSS, memory("VmRSS", pids...))
+	r.add(l.name, hostAnon, memory("RssAnon", pids...))
 }
 
 // skipWorkQueue stops each zebra from holding route work back for 10 ms.
@@ -138,43 +133,5 @@ func skipWorkQueue(routers ...*lab.FRR) {
 		if frr != nil {
 			must(frr.Vtysh("configure terminal", "zebra work-queue 0"))
 		}
-	}
-}
-
-func (c contestant) race(l *lab.Lab, r results) {
-	t := newTrack(l)
-	frr, first := c.leaf(t.leaf), hostRoutes(1, 1)
-	t.loopback(true, first)
-	var host speaker
-	for round := range *starts {
-		if round > 0 {
-			t.watch.time(false, first, func() {
-				for _, p := range host.processes {
-					_ = p.Stop(syscall.SIGTERM) // its exit status is of no interest
-				}
-			})
-		}
-		start := c.host(t.host)
-		time.Sleep(settle)
-		r.add(c.name, coldStart, t.watch.time(true, first, func() { host = start() }))
-	}
-
-	time.Sleep(settle)
-	r.addBoth(c.name, oneAdded, oneRemoved)(t.sample(t.loopback, hostRoutes(2, 1), *changes, pause))
-	var pids []int
-	for _, p := range host.processes {
-		pids = append(pids, p.PID())
-	}
-	time.Sleep(settle)
-	_, wakeups := load(pids[0], 6*time.Second)
-	r.add(c.name, hostWakeups, wakeups)
-	r.add(c.name, hostRSS, memory("VmRSS", pids...))
-	r.add(c.name, hostAnon, memory("RssAnon", pids...))
-
-	added, _ := t.sample(t.loopback, hostRoutes(1000, 2000), *rounds, time.Second)
-	r.add(c.name, twoThousand, added...)
-	if frr != nil {
-		skipWorkQueue(frr, host.frr)
-		r.addBoth(c.name, oneAddedNoQueue, oneRemovedNoQueue)(t.sample(t.loopback, hostRoutes(2, 1), *changes, pause))
 	}
 }

@@ -13,8 +13,9 @@ const (
 	oneRemoved        = "one prefix removed, ms"
 	oneAddedNoQueue   = "added, `work-queue 0`, ms"
 	oneRemovedNoQueue = "removed, `work-queue 0`, ms"
-	twoThousand       = "2,000 prefixes, ms"
+	twoThousand       = "2,000 prefixes one by one, ms"
 	addresses         = "of that, the host's kernel, ms"
+	twoThousandAtOnce = "2,000 prefixes at once, ms"
 	twentyThousand    = "20,000 prefixes, ms"
 	coldStart         = "cold start, ms"
 	failover          = "port down, `work-queue 0`, ms"
@@ -62,13 +63,6 @@ func (r results) add(who, measure string, values ...float64) {
 	r[[2]string{who, measure}] = append(r[[2]string{who, measure}], values...)
 }
 
-func (r results) addBoth(who, first, second string) func(a, b samples) {
-	return func(a, b samples) {
-		r.add(who, first, a...)
-		r.add(who, second, b...)
-	}
-}
-
 func (r results) median(who, measure string) float64 { return r[[2]string{who, measure}].quantile(0.5) }
 
 func (r results) table(columns, measures []string) string {
@@ -106,7 +100,8 @@ func (r results) goals() []goal {
 		{"One change, times faster than " + birdToFRR, worseLead(birdToFRR, ours, oneAdded, oneRemoved), false, 5},
 		{"The same at `work-queue 0`", worseLead(birdToFRR, ours, oneAddedNoQueue, oneRemovedNoQueue), false, 30},
 		{"Kernel back end, times faster than " + birdToBIRD, worseLead(birdToBIRD, oursKernel, oneAdded, oneRemoved), false, 1},
-		{"2,000 prefixes, share of " + birdToFRR + "'s time", m(ours, twoThousand) / m(birdToFRR, twoThousand), true, 0.5},
+		{"2,000 prefixes one by one, share of " + birdToFRR + "'s time", m(ours, twoThousand) / m(birdToFRR, twoThousand), true, 0.5},
+		{"The same at once", m(ours, twoThousandAtOnce) / m(birdToFRR, twoThousandAtOnce), true, 0.5},
 		{"20,000 prefixes, times the floor's time", m(ours, twentyThousand) / m(zapiFloor, twentyThousand), true, 1.3},
 		{"Cold start, times faster than the best rival", bestStart / m(ours, coldStart), false, 20},
 		{"Port down, ms over the floor", m(ours, failover) - m(zapiFloor, failover), true, 1},
@@ -124,7 +119,7 @@ var racers = []string{ours, oursKernel, birdToFRR, birdToBIRD, frrToFRR, zapiFlo
 
 func (r results) markdown() string {
 	text := r.table(racers, []string{
-		oneAdded, oneRemoved, oneAddedNoQueue, oneRemovedNoQueue, twoThousand, addresses, twentyThousand,
+		oneAdded, oneRemoved, oneAddedNoQueue, oneRemovedNoQueue, twoThousand, addresses, twoThousandAtOnce, twentyThousand,
 		coldStart, failover, oneAmongHosts, hostRSS, hostAnon, hostWakeups,
 	})
 	text += r.table([]string{"50 ports", "500 ports"}, []string{fillTime, leafRSS, heapPerRoute, restingLoad, oneAmongLeafs})

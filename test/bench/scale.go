@@ -22,7 +22,7 @@ import (
 // busyHost has one host announce 20,000 prefixes. They come by the API, since
 // the kernel alone takes seconds to put that many addresses on an interface.
 func busyHost(l *lab.Lab, r results) {
-	t := newTrack(l)
+	t := newTrack(l, "")
 	frr := lldprouteLeaf(t.leaf)
 	client := must(apiv1.NewClient(must(t.host.StartDaemon(hostConfig)).Socket()))
 	defer client.Close()
@@ -59,7 +59,7 @@ const (
 
 // manyPorts gives a leaf a port for each of many hosts, which are frames sent from here.
 func manyPorts(l *lab.Lab, r results, count int) {
-	t, crowd := newTrack(l), must(l.Node("crowd"))
+	t, crowd := newTrack(l, ""), must(l.Node("crowd"))
 	prefixes := hostRoutes(1000, count*prefixesPerPort)
 	sockets, frames := make([]*port.Port, count), make([]lldp.Frame, count)
 	for i := range count {

@@ -24,6 +24,8 @@ import (
 // patience ends a run in which a route never comes.
 const patience = 15 * time.Second
 
+const loopbackIndex = 1
+
 // track is the topology of every race: a host and a leaf on one numbered link.
 type track struct {
 	host, leaf         *lab.Node
@@ -32,8 +34,9 @@ type track struct {
 	watch              *watch // in the leaf
 }
 
-func newTrack(l *lab.Lab) *track {
-	t := &track{host: must(l.Node("host")), leaf: must(l.Node("leaf"))}
+// newTrack takes what tells its nodes from those of other tracks in the lab.
+func newTrack(l *lab.Lab, suffix string) *track {
+	t := &track{host: must(l.Node("host" + suffix)), leaf: must(l.Node("leaf" + suffix))}
 	var err error
 	t.leafPort, t.hostPort, err = l.Link(t.leaf, "swp1", t.host, "eth0")
 	check(errors.Join(err, t.leaf.SetForwarding(true),
@@ -78,12 +81,23 @@ func (t *track) loopback(add bool, prefixes []netip.Prefix) {
 		var messages []byte
 		for _, prefix := range batch {
 			request := nl.NewNetlinkRequest(kind, flags)
-			request.AddData(&nl.IfAddrmsg{IfAddrmsg: unix.IfAddrmsg{Family: unix.AF_INET, Prefixlen: 32, Index: 1}})
+			request.AddData(&nl.IfAddrmsg{IfAddrmsg: unix.IfAddrmsg{Family: unix.AF_INET, Prefixlen: 32, Index: loopbackIndex}})
 			request.AddData(nl.NewRtAttr(unix.IFA_LOCAL, prefix.Addr().AsSlice()))
 			messages = append(messages, request.Serialize()...)
 		}
 		must(unix.Write(t.addresses, messages))
 	}
+}
+
+// power sets the host's loopback up or down, so that all its addresses come or go at once.
+func (t *track) power(up bool, _ []netip.Prefix) {
+	link := unix.IfInfomsg{Index: loopbackIndex, Change: unix.IFF_UP}
+	if up {
+		link.Flags = unix.IFF_UP
+	}
+	request := nl.NewNetlinkRequest(unix.RTM_SETLINK, 0)
+	request.AddData(&nl.IfInfomsg{IfInfomsg: link})
+	must(unix.Write(t.addresses, request.Serialize()))
 }
 
 // mover makes routes come or go by some means.
