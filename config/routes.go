@@ -27,6 +27,7 @@ type Routes struct {
 	Protocol      uint8
 	Distance      uint8
 	DrainDistance uint8
+	DrainDelay    time.Duration
 	Tag           uint32
 	AnycastTag    uint32
 	LocatorTag    uint32
@@ -50,6 +51,7 @@ func (r *Routes) read(t *table) {
 	r.Type = get(t, "type", "openfabric", word(zebra.RouteTypes()...))
 	r.Distance = get(t, "distance", 15, distance)
 	r.DrainDistance = get(t, "drain_distance", 250, distance)
+	r.DrainDelay = get(t, "drain_delay", 0, duration(0))
 	r.Tag = get(t, "tag", 0, tag)
 	r.AnycastTag = get(t, "anycast_tag", 0, tag)
 	r.LocatorTag = get(t, "locator_tag", 0, tag)

@@ -73,7 +73,23 @@ func TestDrainOnOneLeaf(t *testing.T) {
 	checkNoLoss()
 }
 
-// It runs alone: bgpd tells the leaves before zebra has moved the spine's route, so a zebra starved of the processor loses packets.
+// lagZebra runs a change with the node's zebra frozen, until the hosts have had 90 more pings: under a second.
+func lagZebra(r *rig.Rig, n *rig.Node, hosts []host, change func()) {
+	total := func() (sum int) {
+		for _, h := range hosts {
+			sum += echoes(r, h)
+		}
+		return sum
+	}
+	zebra := n.FRR.Daemon("zebra")
+	r.Must(zebra.Signal(syscall.SIGSTOP))
+	change()
+	enough := total() + 90
+	r.Eventually(func() error { return rig.Equal("pings", min(total(), enough), enough) })
+	r.Must(zebra.Signal(syscall.SIGCONT))
+}
+
+// It runs alone, so that the spine's lag stays well under the recipe's drain_delay.
 func TestRecipeDrainAcrossLeaves(t *testing.T) {
 	r := newClos(t, recipe(t, "On the spines", "frr"), recipe(t, "On the leaves", "frr"))
 	var hosts []host
@@ -91,7 +107,7 @@ func TestRecipeDrainAcrossLeaves(t *testing.T) {
 	// The spine's best path is its oldest, so each leaf is drained as the best and then as the other.
 	for _, i := range []int{0, 0, 1, 1} {
 		drained := hosts[i]
-		drained.Call("drain")
+		lagZebra(r.Rig, r.spine, hosts, func() { drained.Call("drain") })
 		waitPorts(r.spine, r.leaves[1-i].Name())
 		waitPorts(r.leaves[i], "fabric")
 		waitOnlyServer(r.Rig, hosts[1-i], drained)

@@ -48,8 +48,8 @@ type Daemon struct {
 	due      []*port       // those with something to do
 	local    local.Database
 	rib      *rib.RIB
-	// decaying is whether a call of rib.Decay is on its way.
-	decaying bool
+	// ticking is whether a call of rib.Tick is on its way.
+	ticking  bool
 	backend  service[place, routing.Backend]
 	placed   place // as on disk
 	saver    *resume.Saver
@@ -153,19 +153,19 @@ func (d *Daemon) flush() {
 	}
 	d.due = slices.Delete(d.due, 0, len(d.due))
 	d.exportPrefixes(routed)
-	d.scheduleDecay()
+	d.scheduleTick()
 	d.trimmer.count(len(announced)+len(routed), d.local.Len()+d.rib.Len())
 	d.watchers.publish(d, announced, routed)
 }
 
-func (d *Daemon) scheduleDecay() {
-	if d.decaying || !d.rib.Damping() {
+func (d *Daemon) scheduleTick() {
+	if d.ticking || !d.rib.NeedsTick() {
 		return
 	}
-	d.decaying = true
+	d.ticking = true
 	d.after(time.Second, func() {
-		d.decaying = false
-		d.rib.Decay()
+		d.ticking = false
+		d.rib.Tick()
 		for _, p := range d.ports {
 			p.want(resolve) // what is let in again needs its next hop
 		}

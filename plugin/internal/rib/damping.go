@@ -52,13 +52,9 @@ func (s *Sender) isHeld(prefix netip.Prefix) bool {
 	return len(s.Port.flaps) > 0 && s.Port.flaps[flapKey{s.MSAP, prefix}].held
 }
 
-// Damping reports whether Decay has work to do, now or later.
-func (r *RIB) Damping() bool { return len(r.flapping) > 0 }
-
-// Decay lets in the prefixes that have been quiet for long enough, and forgets old flaps.
-func (r *RIB) Decay() {
+// decay lets in the prefixes that have been quiet for long enough, and forgets old flaps.
+func (r *RIB) decay(now time.Time) {
 	const forgetBelow = 0.1
-	now := r.now()
 	for port := range r.flapping {
 		released := false
 		for key, f := range port.flaps {

@@ -35,13 +35,13 @@ func TestDampingHoldsForAsLongAsConfigured(t *testing.T) {
 		r.Replace(s, claims)
 		for s.Accepted() == 0 && now.Sub(time.Time{}) < time.Hour {
 			now = now.Add(time.Second)
-			r.Decay()
+			r.Tick()
 		}
 		if got := now.Sub(time.Time{}); got != c.held {
 			t.Errorf("%d flaps: held for %v, want %v", c.flaps, got, c.held)
 		}
 		now = now.Add(time.Minute)
-		if r.Decay(); r.Damping() {
+		if r.Tick(); r.NeedsTick() {
 			t.Errorf("%d flaps are still on record", c.flaps)
 		}
 	}

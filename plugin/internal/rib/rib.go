@@ -130,6 +130,8 @@ type RIB struct {
 	damping *config.Damping // nil if it is off
 	// flapping are the ports that have flaps on record.
 	flapping map[*Port]struct{}
+	// draining is when each route's drain_delay ends, or zero if it just has.
+	draining map[routing.Key]time.Time
 	now      func() time.Time
 
 	// dirty are the keys whose route may have changed, perhaps repeatedly.
@@ -148,8 +150,18 @@ type RIB struct {
 func New(table *routing.Table, isOwn func(routing.VRF, netip.Addr) bool) *RIB {
 	return &RIB{
 		table: table, isOwn: isOwn, now: time.Now, paths: map[routing.Key]*path{}, conflicts: map[routing.Key]bool{},
-		ports: map[*Port]struct{}{}, flapping: map[*Port]struct{}{},
+		ports: map[*Port]struct{}{}, flapping: map[*Port]struct{}{}, draining: map[routing.Key]time.Time{},
 	}
+}
+
+// NeedsTick reports whether Tick has work to do, now or later.
+func (r *RIB) NeedsTick() bool { return len(r.flapping)+len(r.draining) > 0 }
+
+// Tick does what has waited for time to pass. A Flush must come before the next.
+func (r *RIB) Tick() {
+	now := r.now()
+	r.decay(now)
+	r.endDrainDelays(now)
 }
 
 // NewSender adds a neighbour with no claims.

@@ -55,10 +55,7 @@ func (r *RIB) route(key routing.Key, best []*path) *routing.Route {
 			hops = append(hops, hop)
 		}
 	}
-	route := routing.Route{Metric: merged.Metric, Distance: r.routes.Distance, Tag: r.tag(merged)}
-	if merged.Drained {
-		route.Distance = r.routes.DrainDistance
-	}
+	route := routing.Route{Metric: merged.Metric, Distance: r.distance(key, merged.Drained), Tag: r.tag(merged)}
 	if key.Prefix.Bits() == 0 {
 		route.Distance, route.Source = routing.GatewayDistance, r.source[Family(key.Prefix.Addr())]
 	}
