@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"lldproute/test/internal/rig"
+	"lldproute/test/lab"
 )
 
 // echoes counts the IPv4 pings that a host has received.
@@ -29,11 +30,13 @@ func waitOnlyServer(r *rig.Rig, busy, idle host) {
 	})
 }
 
-// pingWithoutLoss pings both families from each node. Its check fails the test if a packet was lost.
+// pingWithoutLoss pings both families from each node. Its check fails the test if a packet was lost,
+// or if a route left the kernel for a moment that fell between two.
 func pingWithoutLoss(t *testing.T, nodes ...*rig.Node) (check func()) {
 	t.Helper()
 	var checks []func()
 	for _, n := range nodes {
+		checks = append(checks, n.Guard(prefix4, prefix6))
 		for _, prefix := range []string{prefix4, prefix6} {
 			stop := n.SteadyPing(prefix)
 			checks = append(checks, func() {
@@ -50,9 +53,14 @@ func pingWithoutLoss(t *testing.T, nodes ...*rig.Node) (check func()) {
 	}
 }
 
+// replaceIPv6 keeps a zebra before 10.0 from deleting an IPv6 route to change it.
+var replaceIPv6 = map[string][]string{"zebra": {"--v6-rr-semantics"}}
+
 func TestDrainOnOneLeaf(t *testing.T) {
 	t.Parallel()
-	r := startRack(t, leafConfig)
+	r := newRack(t)
+	r.leaf.StartFRR(lab.FRRConfig{Args: replaceIPv6})
+	r.leaf.StartDaemon(leafConfig)
 	hosts := []host{r.startHost(prefix4, prefix6), r.startHost(prefix4, prefix6)}
 	waitPorts := func(ports ...string) {
 		t.Helper()

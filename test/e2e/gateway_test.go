@@ -58,10 +58,10 @@ func newClos(t *testing.T, spineConfig, leafConfig string) *clos {
 		leaf.AddAddresses("fabric", fmt.Sprintf("10.1.%d.1/24", i), fmt.Sprintf("fd00:1:%d::1/64", i))
 		c.spine.AddAddresses(leaf.Name(), fmt.Sprintf("10.1.%d.2/24", i), fmt.Sprintf("fd00:1:%d::2/64", i))
 		own := strings.ReplaceAll(leafConfig, "65001", fmt.Sprint(65000+i))
-		leaf.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Config: own + fmt.Sprintf(closPeering, 65000+i, i, 2)})
+		leaf.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Args: replaceIPv6, Config: own + fmt.Sprintf(closPeering, 65000+i, i, 2)})
 		spineConfig += fmt.Sprintf(closPeering, 65100, i, 1)
 	}
-	c.spine.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Config: spineConfig})
+	c.spine.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Args: replaceIPv6, Config: spineConfig})
 	for i, leaf := range c.leaves {
 		leaf.WaitPing(spine4, spine6, fmt.Sprintf("10.0.0.%d/32", 2-i), fmt.Sprintf("fd00::%d/128", 2-i))
 	}

@@ -93,7 +93,7 @@ func TestRestartLosesNothing(t *testing.T) {
 	for _, signal := range []syscall.Signal{syscall.SIGUSR2, syscall.SIGKILL} {
 		for _, n := range []*rig.Node{f.leaf, f.host.Node} {
 			t.Logf("%s: %v", n.Name(), signal)
-			checks := []func(){f.leaf.Guard(prefix4, prefix6), f.spine.Guard(prefix4, prefix6), pingWithoutLoss(t, f.spine)}
+			checks := []func(){f.leaf.Guard(prefix4, prefix6), pingWithoutLoss(t, f.spine)}
 			if n == f.leaf {
 				f.restartLeaf(signal)
 			} else {
