@@ -177,8 +177,16 @@ func (s *session) queue(change routing.Change) {
 		s.client.DeleteRoute(vrf, change.Key.Prefix)
 		return
 	}
-	delete(s.removing, change.Key)
+	s.forgetRemoval(change.Key)
 	s.client.AddRoute(zebraRoute(change.Key, r, make([]zebra.NextHop, 0, 8)))
+}
+
+// forgetRemoval starts a new map after the last, since an emptied one keeps the memory of its largest burst.
+func (s *session) forgetRemoval(key routing.Key) {
+	if _, sent := s.removing[key]; sent && len(s.removing) == 1 {
+		s.removing = map[routing.Key]struct{}{}
+	}
+	delete(s.removing, key)
 }
 
 // zebraRoute puts the next hops into buffer, if they fit.
@@ -192,7 +200,7 @@ func zebraRoute(key routing.Key, r *routing.Route, buffer []zebra.NextHop) zebra
 // resendAll queues every route, and every removal that zebra has not confirmed.
 func (s *session) resendAll() {
 	s.table.Inherit(slices.Collect(maps.Keys(s.removing)))
-	clear(s.removing)
+	s.removing = map[routing.Key]struct{}{}
 	s.table.Resend(func(routing.Key, *routing.Route) bool { return true })
 }
 
@@ -233,7 +241,7 @@ func (s *session) enableRestart(vrf zebra.VRF) {
 func (s *session) notice(key routing.Key, result zebra.Result) {
 	s.retries.Remove(key)
 	if result == zebra.Removed {
-		delete(s.removing, key)
+		s.forgetRemoval(key)
 	}
 	switch result {
 	case zebra.Installed:
