@@ -61,14 +61,14 @@ const (
 func manyPorts(l *lab.Lab, r results, count int) {
 	t, crowd := newTrack(l, ""), must(l.Node("crowd"))
 	prefixes := hostRoutes(1000, count*prefixesPerPort)
-	sockets, frames := make([]*port.Port, count), make([]lldp.Frame, count)
+	sockets, frames, shutdowns := make([]*port.Port, count), make([]lldp.Frame, count), make([]lldp.Frame, count)
 	for i := range count {
 		_, far, err := l.Link(t.leaf, fmt.Sprint("swp", i+2), crowd, fmt.Sprint("eth", i))
 		check(errors.Join(err, crowd.Do(func() (err error) {
 			sockets[i], err = port.Open(far.Index, false)
 			return err
 		})))
-		frames[i] = hostFrame(far, prefixes[i*prefixesPerPort:][:prefixesPerPort])
+		frames[i], shutdowns[i] = hostFrames(far, prefixes[i*prefixesPerPort:][:prefixesPerPort])
 	}
 	frr := must(t.leaf.StartFRR(lab.FRRConfig{}))
 	daemon := must(t.leaf.StartDaemon(fmt.Sprintf("[metrics]\nlisten = %q\n%s", metricsAddress, leafConfig)))
@@ -76,11 +76,20 @@ func manyPorts(l *lab.Lab, r results, count int) {
 	time.Sleep(2 * settle)
 
 	row, heapBefore := fmt.Sprint(count, " ports"), heap(t.leaf)
-	r.add(row, fillTime, t.watch.time(true, prefixes, func() {
-		for i, socket := range sockets {
-			check(socket.Send(frames[i]))
+	sendAll := func(frames []lldp.Frame) func() {
+		return func() {
+			for i, socket := range sockets {
+				check(socket.Send(frames[i]))
+			}
 		}
-	}))
+	}
+	for round := range *rounds {
+		if round > 0 {
+			t.watch.time(false, prefixes, sendAll(shutdowns))
+			time.Sleep(settle)
+		}
+		r.add(row, fillTime, t.watch.time(true, prefixes, sendAll(frames)))
+	}
 	ctx, stop := context.WithTimeout(context.Background(), 5*time.Minute)
 	defer stop()
 	go func() { // evenly spread, so that each frame wakes the leaf
@@ -103,7 +112,7 @@ func manyPorts(l *lab.Lab, r results, count int) {
 	r.add(row, oneAmongLeafs, added...)
 }
 
-func hostFrame(from lab.Port, prefixes []netip.Prefix) lldp.Frame {
+func hostFrames(from lab.Port, prefixes []netip.Prefix) (announcement, shutdown lldp.Frame) {
 	var set ext.PrefixSet
 	for _, prefix := range prefixes {
 		set.Add(ext.HostPrefix{Prefix: prefix})
@@ -116,7 +125,10 @@ func hostFrame(from lab.Port, prefixes []netip.Prefix) lldp.Frame {
 		},
 		TTL: 600, TLVs: append(system.TLVs(), set.TLVs(ext.DefaultSubtypes())...),
 	}
-	return lldp.Frame{Destination: lldp.NearestBridge.MAC(), Source: lldp.MAC(from.MAC()), Payload: pdu.Marshal()}
+	frame := func(pdu lldp.PDU) lldp.Frame {
+		return lldp.Frame{Destination: lldp.NearestBridge.MAC(), Source: lldp.MAC(from.MAC()), Payload: pdu.Marshal()}
+	}
+	return frame(pdu), frame(lldp.PDU{MSAP: pdu.MSAP})
 }
 
 // heap returns the bytes that the leaf's daemon had in use at its last collection, which follows each burst.
