@@ -103,6 +103,11 @@ func (f *FRR) Start(daemons ...string) error {
 			return err
 		}
 	}
+	for _, name := range daemons {
+		if err := f.awaitMgmtd(name); err != nil {
+			return err
+		}
+	}
 	if f.config.Config == "" {
 		return nil
 	}
