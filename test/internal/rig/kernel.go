@@ -84,9 +84,11 @@ func (n *Node) WaitRoute(prefix string, ports ...string) {
 // WaitGone waits until the kernel has none of the prefixes.
 func (n *Node) WaitGone(prefixes ...string) {
 	n.t.Helper()
-	for _, prefix := range prefixes {
-		n.WaitRoute(prefix)
-	}
+	n.rig.Eventually(func() error {
+		table := n.KernelRoutes()
+		left := slices.DeleteFunc(slices.Clone(prefixes), func(prefix string) bool { return table[prefix] == nil })
+		return Equal("prefixes left in "+n.Name(), left, nil)
+	})
 }
 
 // Guard watches the kernel's routes. Its check, which may be called once, fails
