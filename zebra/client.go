@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"net"
 	"slices"
 )
@@ -69,7 +70,7 @@ func Dial(ctx context.Context, path string) (*Client, error) {
 // answered, so what comes first tells whether the numbers are shifted. The
 // length of the answer to a HELLO then tells the rest.
 func (c *Client) detect() error {
-	probe := []byte{0, 0, 0, safiUnicast, 0, familyIPv4, 32, 127, 0, 0, 1}
+	probe := newProbe()
 	c.queue(0, nexthopUnregister, probe)
 	c.queue(0, interfaceAdd, nil)
 	first, err := c.await(nexthopUpdate+1, interfaceAdd)
@@ -96,6 +97,14 @@ func (c *Client) detect() error {
 	}
 	c.dialect = dialects[i]
 	return nil
+}
+
+// newProbe returns the body of a next-hop registration for an address that no other
+// connection uses: from 10.6, zebra aborts when two register the same one before HELLO.
+// It is a random address of the discard prefix 100::/64 (RFC 6666).
+func newProbe() []byte {
+	probe := []byte{0, 0, 0, safiUnicast, 0, familyIPv6, 128, 1, 0, 0, 0, 0, 0, 0, 0}
+	return binary.BigEndian.AppendUint64(probe, rand.Uint64())
 }
 
 func (c *Client) await(commands ...command) (message, error) {

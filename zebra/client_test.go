@@ -71,6 +71,33 @@ func TestDialTellsTheReleasesApart(t *testing.T) {
 	}
 }
 
+func TestEachDialProbesAnotherAddress(t *testing.T) {
+	const dials = 20
+	probes := make(chan string, dials)
+	for range dials {
+		client, err := Dial(t.Context(), serve(t, func(m message, peer *Client) {
+			switch m.command {
+			case nexthopRegister + 1:
+				probes <- string(m.body)
+				peer.queue(0, nexthopUpdate+1, nil)
+			case hello + 1:
+				peer.queue(0, capabilities+1, make([]byte, 9))
+			}
+		}))
+		if err != nil {
+			t.Fatal(err)
+		}
+		client.Close()
+	}
+	seen := map[string]bool{}
+	for range dials {
+		seen[<-probes] = true
+	}
+	if len(seen) != dials {
+		t.Errorf("%d connections registered %d different next hops", dials, len(seen))
+	}
+}
+
 func TestDialRefusesAnotherHeaderVersion(t *testing.T) {
 	_, err := Dial(t.Context(), serve(t, func(_ message, peer *Client) { peer.out = unhex(t, "000a fe 07 00000000 0000") }))
 	if !errors.Is(err, ErrUnsupported) || !strings.Contains(err.Error(), "version 7") {
