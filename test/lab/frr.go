@@ -125,6 +125,7 @@ func (f *FRR) start(name string) error {
 		return err
 	}
 	f.daemons[name] = p
+	f.node.lab.watch(p)
 	return p.await(func() error {
 		_, err := f.Query(name, "show version")
 		return err

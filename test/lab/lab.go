@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -42,6 +43,8 @@ type Lab struct {
 
 	mu        sync.Mutex
 	processes []*Process
+	// vital are the processes that must not die: every FRR daemon that was ever started.
+	vital []*Process
 }
 
 // New makes an empty lab.
@@ -86,20 +89,40 @@ func (l *Lab) Dir() string { return l.dir }
 
 func (l *Lab) path(name string) string { return filepath.Join(l.dir, name) }
 
-// Close ends the lab's processes and removes its namespaces and files. After Keep it does nothing.
+// Deaths returns an error, with the log, for each FRR daemon that has ended
+// without being stopped or killed. Starting it again does not hide that.
+func (l *Lab) Deaths() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.deaths()
+}
+
+func (l *Lab) deaths() (err error) {
+	for _, p := range l.vital {
+		if p.died() {
+			err = errors.Join(err, fmt.Errorf("%s died (%s):\n%s", p.name, p.cmd.ProcessState, p.Log()))
+		}
+	}
+	return err
+}
+
+// Close ends the lab's processes and removes its namespaces and files. Its error
+// includes that of Deaths. After Keep it does nothing.
 func (l *Lab) Close() error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.janitor.ProcessState != nil {
 		return nil
 	}
-	for _, p := range l.processes {
+	// Last first, so that no FRR daemon sees zebra or mgmtd go.
+	for _, p := range slices.Backward(l.processes) {
 		p.Kill()
 	}
+	deaths := l.deaths() // while the logs are still there
 	if err := errors.Join(l.lifeline.Close(), l.janitor.Wait()); err != nil {
-		return fmt.Errorf("remove %s: %w: %s", l.dir, err, &l.faults)
+		return errors.Join(deaths, fmt.Errorf("remove %s: %w: %s", l.dir, err, &l.faults))
 	}
-	return nil
+	return deaths
 }
 
 // Keep lets the lab outlive the program, and returns the shell command that removes it.
@@ -116,6 +139,13 @@ func (l *Lab) adopt(p *Process) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.processes = append(l.processes, p)
+}
+
+// watch notes a process for Deaths.
+func (l *Lab) watch(p *Process) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.vital = append(l.vital, p)
 }
 
 func openAppend(path string) (*os.File, error) {

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"time"
 )
@@ -20,6 +21,8 @@ type Process struct {
 	cmd           *exec.Cmd
 	done          chan struct{}
 	result        error
+	// endedBy is the first signal that was sent to end the process, or 0.
+	endedBy atomic.Int32
 }
 
 // Start runs a command in the background. Its output is appended to NAME.log in the node's folder.
@@ -51,8 +54,33 @@ func (n *Node) Start(name string, command ...string) (*Process, error) {
 // PID is the process's ID.
 func (p *Process) PID() int { return p.cmd.Process.Pid }
 
-// Signal sends the process a signal.
-func (p *Process) Signal(signal syscall.Signal) error { return p.cmd.Process.Signal(signal) }
+// Signal sends the process a signal. Only SIGTERM and SIGKILL count as a request to end.
+func (p *Process) Signal(signal syscall.Signal) error {
+	if signal == syscall.SIGTERM || signal == syscall.SIGKILL {
+		p.expectEnd(signal)
+	}
+	return p.cmd.Process.Signal(signal)
+}
+
+func (p *Process) expectEnd(signal syscall.Signal) {
+	if p.Running() {
+		p.endedBy.CompareAndSwap(0, int32(signal))
+	}
+}
+
+// died reports whether the process has ended without being stopped or killed.
+func (p *Process) died() bool {
+	if p.Running() {
+		return false
+	}
+	signal := syscall.Signal(p.endedBy.Load())
+	if signal == syscall.SIGKILL {
+		// Any other status means that it was already dying.
+		status, _ := p.cmd.ProcessState.Sys().(syscall.WaitStatus)
+		return status.Signal() != syscall.SIGKILL
+	}
+	return signal == 0
+}
 
 // Wait waits for the process to end, and returns nil if its status was 0.
 func (p *Process) Wait() error {
@@ -66,6 +94,7 @@ func (p *Process) Wait() error {
 
 // Stop sends a signal and waits for the process to end.
 func (p *Process) Stop(signal syscall.Signal) error {
+	p.expectEnd(signal)
 	if err := p.Signal(signal); err != nil {
 		return err
 	}
@@ -75,6 +104,7 @@ func (p *Process) Stop(signal syscall.Signal) error {
 // Kill ends the process and its children at once, if it still runs.
 func (p *Process) Kill() {
 	if p.Running() {
+		p.expectEnd(syscall.SIGKILL)
 		_ = syscall.Kill(-p.PID(), syscall.SIGKILL) // fails only if it has just ended
 		<-p.done
 	}

@@ -80,14 +80,15 @@ type Rig struct {
 	nodes []*Node
 }
 
-// New makes a lab that lasts as long as the test.
+// New makes a lab that lasts as long as the test. The test fails if an FRR
+// daemon dies that it did not stop, kill or restart.
 func New(t testing.TB) *Rig {
 	t.Helper()
 	l, err := lab.New(options)
 	r := &Rig{t: t, lab: l}
 	r.Must(err)
 	t.Cleanup(func() {
-		if t.Failed() {
+		if t.Failed() || l.Deaths() != nil {
 			r.dump()
 		}
 		r.Must(l.Close())
