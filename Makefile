@@ -30,8 +30,9 @@ test: build
 	$(E2E) ./test/e2e
 
 test-heavy: build
-	test/setup.sh test other-frr guest grpc install
+	test/setup.sh test other-frr testing-frr guest grpc install
 	LLDPROUTE_FRR_ROOT=$(LLDPROUTE_CACHE)/other-frr $(E2E) -tags heavy ./test/e2e
+	[ ! -d $(LLDPROUTE_CACHE)/testing-frr ] || LLDPROUTE_FRR_ROOT=$(LLDPROUTE_CACHE)/testing-frr $(E2E) ./test/e2e
 	$(E2E) -tags heavy -run Northbound ./test/e2e
 	$(E2E) -parallel=2 ./test/guest
 	$(E2E) ./test/install

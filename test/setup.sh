@@ -41,7 +41,7 @@ mirror() {
 	apt-get indextargets --format '$(RELEASE) $(REPO_URI)' | awk -v r="$(this_release)" '$1 == r && !seen++ { print $2 }'
 }
 
-# debian_root RELEASE NAME PACKAGES makes a minimal Debian in the cache.
+# debian_root RELEASE NAME PACKAGES [OPTION...] makes a minimal Debian in the cache.
 debian_root() {
 	local dir=$cache/$2 keyring=/usr/share/keyrings/debian-archive-keyring.gpg
 	[ -d "$dir" ] && return
@@ -49,8 +49,8 @@ debian_root() {
 	[ -n "$(mirror)" ] || apt-get update -qq
 	mkdir -p "$cache"
 	rm -rf "$dir.part"
-	mmdebstrap --quiet --variant=apt --include="$3" "$1" "$dir.part" "deb [signed-by=$keyring] $(mirror) $1 main"
-	mv "$dir.part" "$dir"
+	mmdebstrap --quiet --variant=apt --include="$3" "${@:4}" "$1" "$dir.part" "deb [signed-by=$keyring] $(mirror) $1 main" &&
+		mv "$dir.part" "$dir"
 }
 
 step_make() { packages make; }
@@ -67,6 +67,18 @@ step_test() {
 step_bench() { packages frr iproute2 bird2; }
 
 step_other_frr() { debian_root "$(other_release)" other-frr frr,iproute2,tshark; }
+
+# step_testing_frr may leave no root, since Debian testing cannot be installed every day.
+step_testing_frr() {
+	local log=$cache/testing-frr.log validity
+	[ -d "$cache/testing-frr" ] && return
+	packages mmdebstrap debian-archive-keyring
+	mkdir -p "$cache"
+	# mmdebstrap ignores the machine's apt settings, and a mirror's index of testing may be past its date.
+	validity=$(apt-config dump Acquire::Check-Valid-Until)
+	debian_root testing testing-frr frr,iproute2,tshark ${validity:+"--aptopt=$validity"} >"$log" 2>&1 ||
+		echo "Debian testing could not be installed, so its FRR is not tested; see $log."
+}
 
 # step_grpc builds FRR's gRPC module for both releases, into /opt of each.
 step_grpc() {
