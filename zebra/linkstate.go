@@ -54,6 +54,9 @@ func parseOpaque(b []byte) Event {
 // TEObject is an entry of the traffic-engineering database that pathd keeps: a
 // TENode, TELink or TEPrefix. It outlives the client, and is not sent unless
 // its nodes are ValidNodeIDs.
+//
+// The database does not keep its sources apart: an object with the key of an
+// IGP's entry overwrites or deletes that entry.
 type TEObject interface {
 	valid() bool
 	append(b []byte, d dialect) []byte
@@ -64,11 +67,14 @@ func ValidNodeID(id netip.Addr) bool { return id.Is4() && !id.IsUnspecified() }
 
 // TENode is a node. Deleting it deletes its links and prefixes too.
 type TENode struct {
+	// ID is the key, which OSPF's router IDs and IS-IS's system IDs share.
 	ID netip.Addr
 	// Name is shown as it is, but cut to 254 octets.
 	Name string
 	// IsRouterID is whether ID is the node's router ID, rather than made up.
 	IsRouterID bool
+	// RouterID is the IPv4 router ID of a node whose ID is made up. It is optional.
+	RouterID netip.Addr
 }
 
 // TELink is one direction of a link. It gets its far end once the other direction is there.
@@ -83,7 +89,8 @@ type TELink struct {
 
 // TEPrefix is a prefix. It has one node, which no update changes.
 type TEPrefix struct {
-	Node   netip.Addr
+	Node netip.Addr
+	// Prefix is the key, host bits included.
 	Prefix netip.Prefix
 	Metric uint32
 	// SID is optional, and left out before FRR 10.2.
@@ -98,10 +105,13 @@ func (l TELink) valid() bool {
 }
 
 func (n TENode) append(b []byte, _ dialect) []byte {
+	if n.IsRouterID {
+		n.RouterID = n.ID
+	}
 	b = appendNodeID(append(b, objectNode), n.ID)
-	b = append(b, 0, nodeHasName*boolOctet(n.Name != "")|nodeHasRouterID*boolOctet(n.IsRouterID))
-	if b = appendName(b, n.Name); n.IsRouterID {
-		b = append(b, n.ID.AsSlice()...)
+	b = append(b, 0, nodeHasName*boolOctet(n.Name != "")|nodeHasRouterID*boolOctet(n.RouterID.Is4()))
+	if b = appendName(b, n.Name); n.RouterID.Is4() {
+		b = append(b, n.RouterID.AsSlice()...)
 	}
 	return b
 }

@@ -39,6 +39,10 @@ func TestLinkStateLayouts(t *testing.T) {
 			"0028 fe06 00000000 0078 00000002 0000 03 01 NEAR 0003 03 723100 0a000001",
 		},
 		{
+			0, func(c *Client) { c.UpdateTE(TENode{ID: nearNode, RouterID: farNode}) },
+			"0024 fe06 00000000 0078 00000002 0000 03 01 NEAR 0002 0a000002",
+		},
+		{
 			3, func(c *Client) { c.ResendTE(ClientID{30, 2, 3}, TENode{ID: nearNode}) },
 			"002e fe06 00000000 007a 00000002 0001 0e 0000 00000004 1e 0002 00000003 03 01 NEAR 0000",
 		},

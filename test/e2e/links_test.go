@@ -14,6 +14,9 @@ import (
 
 const pathdConfig = "segment-routing\n traffic-eng\n  mpls-te on\n  mpls-te import isis\n"
 
+// subnet1 is locator1 as the TE database has it.
+const subnet1 = "fc00:0:11:ffff:ffff:ffff:ffff:ffff/48"
+
 var withPathd = lab.FRRConfig{Daemons: []string{"pathd"}, Config: pathdConfig}
 
 // linkRow is a row of "show links".
@@ -151,7 +154,7 @@ func TestTEDatabaseLife(t *testing.T) {
 		locator.SID = sid1
 	}
 	want := tedOf(ids, rows...)
-	want.Prefixes = map[string]rig.TEPrefix{locator1: locator}
+	want.Prefixes = map[string]rig.TEPrefix{subnet1: locator}
 	startPathd := func() {
 		r.Must(r.leaf.FRR.Start("pathd"))
 		r.leaf.ConfigureFRR(strings.Split(strings.TrimSpace(pathdConfig), "\n")...)

@@ -1,10 +1,7 @@
 package ted
 
 import (
-	"bytes"
 	"cmp"
-	"crypto/sha256"
-	"encoding/binary"
 	"net/netip"
 	"slices"
 
@@ -37,8 +34,11 @@ type entries map[key]zebra.TEObject
 func render(g topo.Graph) entries {
 	e, ids := entries{}, identify(g.Nodes)
 	for _, n := range g.Nodes {
-		id := ids[n.ID]
-		e[key{kind: node, node: id}] = zebra.TENode{ID: id, Name: inert.Text(n.Name), IsRouterID: id == n.ID.RouterID}
+		vertex := zebra.TENode{ID: ids[n.ID], Name: inert.Text(n.Name)}
+		if zebra.ValidNodeID(n.ID.RouterID) {
+			vertex.RouterID = n.ID.RouterID
+		}
+		e[key{kind: node, node: vertex.ID}] = vertex
 	}
 	for _, l := range g.Links {
 		if !l.Paired {
@@ -58,54 +58,6 @@ func render(g topo.Graph) entries {
 	return e
 }
 
-// identify gives each node the IPv4 address that pathd knows it by: its router
-// ID, or else one in the reserved 240.0.0.0/4 that follows from its hash.
-func identify(nodes []topo.Node) map[topo.NodeID]netip.Addr {
-	ids, taken := map[topo.NodeID]netip.Addr{}, map[netip.Addr]bool{}
-	var others []topo.NodeID
-	for _, n := range nodes {
-		if id := n.ID.RouterID; zebra.ValidNodeID(id) {
-			ids[n.ID], taken[id] = id, true
-		} else {
-			others = append(others, n.ID)
-		}
-	}
-	slices.SortFunc(others, func(a, b topo.NodeID) int {
-		return cmp.Or(bytes.Compare(a.Hash[:], b.Hash[:]), a.RouterID.Compare(b.RouterID))
-	})
-	for _, other := range others {
-		n := binary.BigEndian.Uint32(other.Hash[:])
-		for taken[standIn(n)] {
-			n++
-		}
-		ids[other], taken[standIn(n)] = standIn(n), true
-	}
-	return ids
-}
-
-func standIn(n uint32) netip.Addr {
-	return netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, 0xf0000000|n)))
-}
-
-// end is one end of a cable.
-type end struct {
-	node netip.Addr
-	id   uint32
-}
-
-func (e end) append(b []byte) []byte {
-	return binary.BigEndian.AppendUint32(append(b, e.node.AsSlice()...), e.id)
-}
-
-// linkAddress makes up an address in the discard prefix 100::/64 for one direction
-// of a cable. Without it pathd would key the link by its two IDs alone, so that
-// equal pairs to different neighbours collide and 7/7 is a loop.
-func linkAddress(near, far end) netip.Addr {
-	sum, addr := sha256.Sum256(far.append(near.append(nil))), [16]byte{0x01}
-	copy(addr[8:], sum[:])
-	return netip.AddrFrom16(addr)
-}
-
 func (e entries) addLink(near, far end, name string) {
 	k := key{kind: link, node: near.node, link: linkAddress(near, far)}
 	if _, known := e[k]; known && name == "" {
@@ -123,15 +75,16 @@ func (e entries) addLocators(locators []topo.Prefix, ids map[topo.NodeID]netip.A
 	for _, l := range slices.SortedStableFunc(slices.Values(locators), func(a, b topo.Prefix) int {
 		return cmp.Or(cmp.Compare(a.Metric, b.Metric), ids[a.Node].Compare(ids[b.Node]))
 	}) {
-		if seen[l.Prefix] {
+		subnet, ok := subnetOf(l.Prefix)
+		if !ok || seen[l.Prefix] {
 			continue
 		}
 		seen[l.Prefix] = true
-		prefix := zebra.TEPrefix{Node: ids[l.Node], Prefix: l.Prefix, Metric: l.Metric}
+		prefix := zebra.TEPrefix{Node: ids[l.Node], Prefix: subnet, Metric: l.Metric}
 		if len(l.SIDs) > 0 {
 			prefix.SID, prefix.Behavior = l.SIDs[0].SID, l.SIDs[0].Behavior
 		}
-		e[key{kind: locator, node: prefix.Node, prefix: l.Prefix}] = prefix
+		e[key{kind: locator, node: prefix.Node, prefix: subnet}] = prefix
 	}
 }
 

@@ -52,7 +52,7 @@ func TestEveryCableHasTwoDirectionsWithKeysOfTheirOwn(t *testing.T) {
 func TestStandInsAreDistinctInAnyOrder(t *testing.T) {
 	want := map[topo.NodeID]netip.Addr{
 		{RouterID: netip.IPv4Unspecified()}:          netip.MustParseAddr("240.0.0.0"),
-		{RouterID: netip.MustParseAddr("241.2.3.4")}: netip.MustParseAddr("241.2.3.4"),
+		{RouterID: netip.MustParseAddr("241.2.3.4")}: netip.MustParseAddr("244.50.159.158"),
 		{Hash: [6]byte{1, 2, 3, 4, 0, 1}}:            netip.MustParseAddr("241.2.3.5"),
 		{Hash: [6]byte{1, 2, 3, 4, 0, 2}}:            netip.MustParseAddr("241.2.3.6"),
 	}
@@ -75,11 +75,41 @@ func TestSharedLocatorMovesByDeletion(t *testing.T) {
 	before := render(g)
 	g.Locators = g.Locators[:1]
 	after := render(g)
+	ids, subnet := identify(g.Nodes), netip.MustParsePrefix("fc00:0:11:ffff:ffff:ffff:ffff:ffff/48")
 	got := slices.Concat(before.missingFrom(after), after.changedSince(before))
 	if want := []zebra.TEObject{
-		zebra.TEPrefix{Node: router(3).RouterID, Prefix: prefix, Metric: 5},
-		zebra.TEPrefix{Node: router(2).RouterID, Prefix: prefix, Metric: 9},
+		zebra.TEPrefix{Node: ids[router(3)], Prefix: subnet, Metric: 5},
+		zebra.TEPrefix{Node: ids[router(2)], Prefix: subnet, Metric: 9},
 	}; !slices.Equal(got, want) {
 		t.Errorf("got %v", got)
+	}
+}
+
+func TestSubnetIsNeverTheLocatorItself(t *testing.T) {
+	for locator, want := range map[string][]string{
+		"fc00:0:10::/45": {"fc00:0:17:ffff:ffff:ffff:ffff:ffff/45"},
+		"fc00::100/120":  {"fc00::1ff/120"},
+		"fc00::100/121":  nil,
+		"fc00::1/128":    nil,
+	} {
+		g := graphOf(cable(router(2), 1, 1))
+		g.Locators = []topo.Prefix{{Node: router(2), Prefix: netip.MustParsePrefix(locator)}}
+		var got []string
+		for _, subnet := range all[zebra.TEPrefix](render(g)) {
+			got = append(got, subnet.Prefix.String())
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("%s: got %v, want %v", locator, got, want)
+		}
+	}
+}
+
+func TestLinkBetweenHostsHasNoFormerKey(t *testing.T) {
+	self, other := topo.NodeID{Hash: [6]byte{1}}, topo.NodeID{Hash: [6]byte{2}}
+	e := render(topo.Graph{Self: self}.With(topo.Graph{Links: []topo.Link{
+		{Local: self, Remote: other, IDs: topo.Pair{Local: 1, Remote: 2}, Paired: true},
+	}}))
+	if links, former := all[zebra.TELink](e), e.formerLinks(nil); len(links) != 2 || len(former) != 0 {
+		t.Errorf("deletes %v for %v", former, links)
 	}
 }

@@ -151,6 +151,9 @@ func (s *session) send(want, known entries) error {
 	for _, object := range s.sent.missingFrom(want) {
 		s.client.DeleteTE(object)
 	}
+	for _, object := range want.formerLinks(known) {
+		s.client.DeleteTE(object)
+	}
 	for _, object := range want.changedSince(known) {
 		s.client.UpdateTE(object)
 	}

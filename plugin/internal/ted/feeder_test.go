@@ -15,6 +15,9 @@ import (
 	"lldproute/plugin/internal/routing"
 )
 
+// former is what precedes a new cable: the deletion of its formerLinks.
+const former = "-link -link "
+
 // fakeZebra is the FRR 8.4 end of a running Feeder, driven by the test.
 type fakeZebra struct {
 	*testing.T
@@ -41,7 +44,7 @@ func startFeeder(t *testing.T, patience time.Duration) *fakeZebra {
 	z.stop = stop
 	go func() { z.done <- z.feeder.Run(ctx) }()
 	z.accept()
-	z.expect("+node +node +link +link")
+	z.expect(former + "+node +node +link +link")
 	return z
 }
 
@@ -96,7 +99,7 @@ func TestOnlyChangesAreSent(t *testing.T) {
 	z.pass()
 	z.feeder.SetGraph(graphOf(cable(router(2), 1, 1)))
 	z.feeder.SetGraph(graphOf(cable(router(2), 1, 2)))
-	z.expect("-link -link +link +link")
+	z.expect("-link -link " + former + "+link +link")
 	z.pass()
 	z.stop(nil)
 	z.expect("-link -link -node -node")
@@ -109,7 +112,7 @@ func TestNewConnectionCleansUpAndRefills(t *testing.T) {
 	z.feeder.SetGraph(graphOf(cable(router(3), 1, 1)))
 	z.conn.Close()
 	z.accept()
-	z.expect("-link -link -node +node +node +link +link")
+	z.expect("-link -link -node " + former + "+node +node +link +link")
 }
 
 func TestRestartLeavesTheEntries(t *testing.T) {
