@@ -34,6 +34,8 @@ type Client struct {
 	routeType  uint8
 	id         ClientID // after ServeTE
 	interfaces interfaces
+	// maxNextHops is from zebra's CAPABILITIES.
+	maxNextHops int
 }
 
 type message struct {
@@ -96,6 +98,7 @@ func (c *Client) detect() error {
 		return fmt.Errorf("%w: its capabilities have %d octets", ErrUnsupported, len(answer.body))
 	}
 	c.dialect = dialects[i]
+	c.maxNextHops = max(1, int(binary.BigEndian.Uint32(answer.body[c.dialect.ecmpOffset():])))
 	return nil
 }
 
@@ -148,6 +151,9 @@ func readMessage(in *bufio.Reader) (message, error) {
 
 // Releases names the FRR releases that zebra is one of.
 func (c *Client) Releases() string { return c.dialect.releases }
+
+// MaxNextHops returns the most next hops that this zebra takes for a route. It drops a wider one without a RouteNotice.
+func (c *Client) MaxNextHops() int { return c.maxNextHops }
 
 func (c *Client) queue(vrf VRF, cmd command, body []byte) {
 	c.out = binary.BigEndian.AppendUint16(c.out, uint16(headerSize+len(body)))

@@ -84,6 +84,14 @@ var dialects = [...]dialect{
 	},
 }
 
+// ecmpOffset is where CAPABILITIES has the ECMP width: after the VRF back end, of four octets or from 10.6 of one, and a flag.
+func (d dialect) ecmpOffset() int {
+	if d.capabilitiesSize == 9 {
+		return 2
+	}
+	return 5
+}
+
 // RouteType is the protocol that zebra shows as a route's owner, by the name
 // that a redistribute line uses.
 type RouteType string

@@ -34,6 +34,9 @@ type ChangesLost struct{}
 // VRFAdded announces a VRF, perhaps not for the first time.
 type VRFAdded struct{ VRF VRF }
 
+// VRFDeleted says that a VRF has gone.
+type VRFDeleted struct{ VRF VRF }
+
 // BarrierPassed says that zebra has handled all that was sent before a Barrier or Hello.
 type BarrierPassed struct{}
 
@@ -43,6 +46,7 @@ type RouterID struct{ Addr netip.Addr }
 func (RouteNotice) event()   {}
 func (ChangesLost) event()   {}
 func (VRFAdded) event()      {}
+func (VRFDeleted) event()    {}
 func (BarrierPassed) event() {}
 func (RouterID) event()      {}
 
@@ -84,6 +88,8 @@ func (d dialect) parse(m message) Event {
 		return d.parseListed(m.vrf, b)
 	case d.vrfAdd:
 		return VRFAdded{VRF: m.vrf}
+	case d.vrfAdd + 1:
+		return VRFDeleted{VRF: m.vrf}
 	case capabilities + d.shift:
 		return BarrierPassed{}
 	case routerIDUpdate + d.shift:

@@ -29,7 +29,7 @@ const (
 type Route struct {
 	VRF    VRF
 	Prefix netip.Prefix
-	// NextHops are at most 64, the most that any build of FRR is sure to take.
+	// NextHops are at most Client.MaxNextHops.
 	NextHops []NextHop
 	Distance uint8
 	Metric   uint32

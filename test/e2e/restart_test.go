@@ -261,21 +261,17 @@ func TestFlushWhenNoRestartComes(t *testing.T) {
 	r := startRack(t, leafConfig)
 	h := r.startHost(prefix4, prefix6)
 	r.leaf.WaitPing(prefix4, prefix6)
-	flush := func() error {
-		_, err := r.leaf.Run(rig.Binary(), "flush", "-c", r.leaf.Daemon.ConfigPath())
-		return err
-	}
 
 	checkKept := r.leaf.Guard(prefix4, prefix6)
-	r.Must(rig.HasLine(fmt.Sprint(flush()), "the daemon is running"))
+	r.Must(rig.HasLine(fmt.Sprint(r.flush()), "the daemon is running"))
 	r.leaf.Daemon.Kill()
 	h.Daemon.Kill()
 	r.Eventually(func() error { return rig.HasLine(r.leaf.FRR.Daemon("zebra").Log(), "disconnected") })
 	checkKept()
 
-	r.Must(flush())
+	r.Must(r.flush())
 	r.leaf.WaitGone(prefix4, prefix6)
-	r.Must(flush()) // with nothing left to do
+	r.Must(r.flush()) // with nothing left to do
 	r.Must(r.leaf.Daemon.Start())
 	r.Must(rig.Equal("routes after a flush", r.leaf.Routes(), nil))
 }

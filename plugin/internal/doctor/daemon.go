@@ -11,6 +11,7 @@ import (
 	"lldproute/lldp"
 	"lldproute/lldp/ext"
 	apiv1 "lldproute/plugin/api/v1"
+	"lldproute/plugin/internal/rtnl"
 )
 
 func (e *exam) checkPorts() {
@@ -93,6 +94,8 @@ func (e *exam) checkRoutes() {
 			add(r.GetPrefix(), "rejected by policy"+on+reason, rejectionFix(reason))
 		case strings.HasPrefix(reason, "no next hop") && (!strings.HasSuffix(r.GetPrefix(), "/0") || !e.hasDefaultRoute(r.GetPort())):
 			add(r.GetPrefix(), "pending"+on+reason, cmp.Or(advice, "bring the interface up"))
+		case r.GetState() == "pending" && strings.Contains(reason, rtnl.PlaceholderGateway.String()):
+			add(r.GetPrefix(), "pending"+on+reason, advice)
 		case r.GetConflict():
 			add(r.GetPrefix(), "claimed by several hosts and not flagged anycast", "announce it from one host, or with anycast on all")
 		}

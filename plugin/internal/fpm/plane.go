@@ -18,7 +18,7 @@ const maxEntries = 10_000_000
 type plane struct {
 	protocol uint8
 	routes   map[netstate.Destination]target
-	objects  map[uint32]object
+	objects  rtnl.NextHopObjects
 }
 
 // target is a route's next hops, or the ID of an object that has them.
@@ -27,14 +27,8 @@ type target struct {
 	id   uint32
 }
 
-// object is a next hop, or a group of them.
-type object struct {
-	hop     rtnl.Hop
-	members []uint32
-}
-
 func newPlane(protocol uint8) *plane {
-	return &plane{protocol: protocol, routes: map[netstate.Destination]target{}, objects: map[uint32]object{}}
+	return &plane{protocol: protocol, routes: map[netstate.Destination]target{}, objects: rtnl.NextHopObjects{}}
 }
 
 // apply takes in a frame's messages, and appends the destinations of our routes among them to told.
@@ -47,7 +41,7 @@ func (p *plane) apply(messages []byte, told []netstate.Destination) ([]netstate.
 		messages = rest
 		switch m.Type {
 		case unix.RTM_NEWNEXTHOP, unix.RTM_DELNEXTHOP:
-			id, o := parseObject(m.Body)
+			id, o := rtnl.ParseNextHop(m.Body)
 			if delete(p.objects, id); m.Type == unix.RTM_NEWNEXTHOP {
 				p.objects[id] = o
 			}
@@ -66,47 +60,16 @@ func (p *plane) apply(messages []byte, told []netstate.Destination) ([]netstate.
 	return told, nil
 }
 
-func parseObject(b []byte) (id uint32, o object) {
-	for kind, value := range rtnl.Attributes(b[min(len(b), unix.SizeofNhmsg):]) {
-		switch kind {
-		case unix.NHA_ID:
-			id = rtnl.Uint32(value)
-		case unix.NHA_OIF:
-			o.hop.Index = int(rtnl.Uint32(value))
-		case unix.NHA_GATEWAY:
-			o.hop.Gateway, _ = netip.AddrFromSlice(value)
-		case unix.NHA_GROUP:
-			for member := range slices.Chunk(value, unix.SizeofNexthopGrp) {
-				o.members = append(o.members, rtnl.Uint32(member))
-			}
-		}
-	}
-	return id, o
-}
-
-func (p *plane) hops(to netstate.Destination) (hops []rtnl.Hop) {
-	t := p.routes[to]
-	o, known := p.objects[t.id]
-	if len(t.hops) > 0 || !known {
+func (p *plane) hops(to netstate.Destination) []rtnl.Hop {
+	if t := p.routes[to]; len(t.hops) > 0 {
 		return t.hops
 	}
-	if o.members == nil {
-		return []rtnl.Hop{o.hop}
-	}
-	for _, id := range o.members {
-		if member, known := p.objects[id]; known {
-			hops = append(hops, member.hop)
-		}
-	}
-	return hops
+	return p.objects.Hops(p.routes[to].id)
 }
-
-// placeholder is what zebra gives for an IPv4 route's link-local next hop when it sends no objects.
-var placeholder = netip.MustParseAddr("169.254.0.1")
 
 // Has reports whether the data plane's next hops hold this one.
 func Has(told []rtnl.Hop, index int, gateway netip.Addr) bool {
 	return slices.ContainsFunc(told, func(hop rtnl.Hop) bool {
-		return hop.Index == index && (hop.Gateway == gateway || hop.Gateway == placeholder && gateway.Is6())
+		return hop.Index == index && (hop.Gateway == gateway || hop.Gateway == rtnl.PlaceholderGateway && gateway.Is6())
 	})
 }

@@ -8,6 +8,7 @@ import (
 
 	"lldproute/lldp"
 	"lldproute/plugin/internal/netstate"
+	"lldproute/plugin/internal/rtnl"
 )
 
 // Facts are all that the choice rests on.
@@ -50,9 +51,6 @@ func (c Choice) Settled() bool { return c.Addr.IsValid() && c.grade < lastResort
 
 // Restored returns the choice that an earlier run had made.
 func Restored(addr netip.Addr) Choice { return Choice{Addr: addr} }
-
-// frrPlaceholder stands for IPv6 link-local BGP peers in the ARP cache. Nobody answers for it.
-var frrPlaceholder = netip.MustParseAddr("169.254.0.1")
 
 // Choose returns the next hop for IPv4 or for IPv6 prefixes.
 func (f Facts) Choose(ipv4 bool) Choice {
@@ -128,7 +126,7 @@ func (f Facts) eligible(addr netip.Addr, ipv4 bool) bool {
 	switch {
 	case addr.Is4() && !ipv4, addr.Is6() && (!f.hasIPv6() || ipv4 && !isLinkLocal6(addr)):
 		return false
-	case addr == frrPlaceholder && !f.onLink(addr), addr.Is4In6(), !addr.IsGlobalUnicast() && !addr.IsLinkLocalUnicast():
+	case addr == rtnl.PlaceholderGateway && !f.onLink(addr), addr.Is4In6(), !addr.IsGlobalUnicast() && !addr.IsLinkLocalUnicast():
 		return false
 	default:
 		return !slices.ContainsFunc(f.Own, func(own netstate.Address) bool { return own.Addr == addr })

@@ -178,7 +178,7 @@ func (r *RIB) describe(key routing.Key, p *path, best []*path) Path {
 	case route != nil && !slices.Contains(route.NextHops, p.hop(key.Prefix).NextHop):
 		view.Status = routing.Status{State: routing.Standby, Reason: "the route has its most next hops"}
 	default:
-		view.Status, view.Route = r.table.Status(key), route
+		view.Status, view.Route = r.table.Status(key, p.hop(key.Prefix).NextHop), route
 	}
 	return view
 }

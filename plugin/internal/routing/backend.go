@@ -69,6 +69,13 @@ func (r *Retries) Add(key Key) {
 // Remove notes a route that needs no further attempt.
 func (r *Retries) Remove(key Key) { delete(r.keys, key) }
 
+// Hurry makes the next attempt at once, since whatever failed may work now.
+func (r *Retries) Hurry() {
+	if len(r.keys) > 0 {
+		r.delay, r.due = 0, time.After(0)
+	}
+}
+
 // Due receives when it is time to call Resend.
 func (r *Retries) Due() <-chan time.Time { return r.due }
 

@@ -49,7 +49,7 @@ type NextHop struct {
 // GatewayDistance is that of default routes: the worst that zebra installs, so that any other wins.
 const GatewayDistance = 254
 
-// MaxNextHops is the widest ECMP route: what every build of FRR takes.
+// MaxNextHops is the widest ECMP route. A back end may take fewer.
 const MaxNextHops = 64
 
 // Route is never changed once it is in a Table, so many keys can share one.
@@ -92,4 +92,10 @@ func (s State) String() string {
 type Status struct {
 	State  State
 	Reason string
+}
+
+// HopStatus is the status of one next hop, where that differs from its route's.
+type HopStatus struct {
+	Hop NextHop
+	Status
 }

@@ -26,6 +26,8 @@ type Table struct {
 	wake       chan struct{}
 	// reasons are kept apart since few routes have one.
 	reasons map[Key]unique.Handle[string]
+	// exceptions are the next hops that are not in use, of the few routes that have such.
+	exceptions map[Key][]HopStatus
 	// outage says why the back end cannot take routes now.
 	outage string
 
@@ -48,7 +50,10 @@ type entry struct {
 
 // NewTable returns an empty table.
 func NewTable() *Table {
-	return &Table{epoch: time.Now(), entries: map[Key]entry{}, reasons: map[Key]unique.Handle[string]{}, wake: make(chan struct{}, 1)}
+	return &Table{
+		epoch: time.Now(), entries: map[Key]entry{}, wake: make(chan struct{}, 1),
+		reasons: map[Key]unique.Handle[string]{}, exceptions: map[Key][]HopStatus{},
+	}
 }
 
 // Apply sets desired routes, and wakes the back end if any differs. Heard is when
@@ -63,6 +68,7 @@ func (t *Table) Apply(changes []Change, heard time.Time) {
 				e.heard, e.awaited = t.stamp(heard), awaitsInstall|awaitsDataPlane
 			}
 			delete(t.reasons, c.Key)
+			delete(t.exceptions, c.Key)
 			t.enqueue(c.Key, e)
 		}
 	}
@@ -172,6 +178,26 @@ func (t *Table) Desired(key Key) *Route {
 	return t.entries[key].route
 }
 
+// Sent returns the desired route for a key if the back end has taken that version, or else nil.
+func (t *Table) Sent(key Key) *Route {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if e := t.entries[key]; !e.queued {
+		return e.route
+	}
+	return nil
+}
+
+// Installed returns the desired route for a key if it is installed, or else nil.
+func (t *Table) Installed(key Key) *Route {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if e := t.entries[key]; e.state == Installed {
+		return e.route
+	}
+	return nil
+}
+
 // Report records what became of a route. It reports false if that is no longer
 // desired as the back end took it.
 func (t *Table) Report(key Key, status Status) bool {
@@ -181,8 +207,25 @@ func (t *Table) Report(key Key, status Status) bool {
 	if e.route == nil || e.queued {
 		return false
 	}
-	if t.observer != nil && e.state != status.State {
+	t.record(key, e, status, nil)
+	return true
+}
+
+// Correct records what the kernel has of one version of a route, even while that is queued to be sent again.
+func (t *Table) Correct(key Key, route *Route, status Status, exceptions []HopStatus) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if e := t.entries[key]; e.route == route {
+		t.record(key, e, status, exceptions)
+	}
+}
+
+func (t *Table) record(key Key, e entry, status Status, exceptions []HopStatus) {
+	if t.observer != nil && (e.state != status.State || !slices.Equal(t.exceptions[key], exceptions)) {
 		t.observer(key)
+	}
+	if delete(t.exceptions, key); len(exceptions) > 0 {
+		t.exceptions[key] = exceptions
 	}
 	if t.timer != nil && status.State == Installed && e.awaited&awaitsInstall != 0 {
 		t.timer(t.stamp(time.Now()).since(e.heard))
@@ -196,7 +239,6 @@ func (t *Table) Report(key Key, status Status) bool {
 	} else {
 		t.reasons[key] = unique.Make(status.Reason)
 	}
-	return true
 }
 
 // Observe has f called, from the back end's goroutine, for each route whose state
@@ -214,6 +256,7 @@ func (t *Table) SetOutage(reason string) {
 	defer t.mu.Unlock()
 	if reason != "" && t.outage == "" {
 		clear(t.reasons)
+		clear(t.exceptions)
 		for key, e := range t.entries {
 			e.state = Pending
 			t.entries[key] = e
@@ -222,10 +265,15 @@ func (t *Table) SetOutage(reason string) {
 	t.outage = reason
 }
 
-// Status returns what is known of a desired route.
-func (t *Table) Status(key Key) Status {
+// Status returns what is known of one next hop of a desired route.
+func (t *Table) Status(key Key, hop NextHop) Status {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	for _, exception := range t.exceptions[key] {
+		if exception.Hop == hop {
+			return exception.Status
+		}
+	}
 	e := t.entries[key]
 	if reason, ok := t.reasons[key]; ok {
 		return Status{State: e.state, Reason: reason.Value()}

@@ -1,23 +1,13 @@
 package rtnl
 
 import (
-	"cmp"
-	"encoding/binary"
 	"errors"
-	"fmt"
-	"math"
 	"syscall"
 	"unsafe"
 
 	"github.com/mdlayher/socket"
-	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 )
-
-// ErrInterrupted means that a table changed while it was being listed.
-var ErrInterrupted = errors.New("the listing was interrupted")
-
-var errListed = errors.New("the listing is complete")
 
 // Conn is a routing netlink socket.
 type Conn struct {
@@ -113,51 +103,4 @@ func readQuietly(fd int, b []byte) (int, error) {
 		return 0, errno
 	}
 	return int(n), nil
-}
-
-// Dump lists one of the kernel's tables, for all address families.
-func Dump(request uint16, handle func(Message) error) error {
-	c, err := Dial(0)
-	if err != nil {
-		return err
-	}
-	defer c.Close()
-	m := Message{Type: request, Flags: unix.NLM_F_REQUEST | unix.NLM_F_DUMP, Body: make([]byte, unix.SizeofIfInfomsg)}
-	if err := c.Send(m.Append(nil)); err != nil {
-		return err
-	}
-	err = c.follow(0, func(m Message) error {
-		switch {
-		case m.Flags&unix.NLM_F_DUMP_INTR != 0:
-			return ErrInterrupted
-		case m.Type == unix.NLMSG_DONE, m.Type == unix.NLMSG_ERROR:
-			return cmp.Or(m.Err(), errListed)
-		default:
-			return handle(m)
-		}
-	}, nil)
-	if errors.Is(err, errListed) {
-		return nil
-	}
-	return err
-}
-
-// Ignore has the kernel keep from c the notifications that other's requests cause.
-func (c *Conn) Ignore(other *Conn) error {
-	name, err := other.socket.Getsockname()
-	own, ok := name.(*unix.SockaddrNetlink)
-	if !ok {
-		return fmt.Errorf("name a netlink socket: %w", err)
-	}
-	const senderOffset = 12
-	program, err := bpf.Assemble([]bpf.Instruction{
-		bpf.LoadAbsolute{Off: senderOffset, Size: 4},
-		bpf.JumpIf{Val: binary.BigEndian.Uint32(binary.NativeEndian.AppendUint32(nil, own.Pid)), SkipTrue: 1},
-		bpf.RetConstant{Val: math.MaxUint32},
-		bpf.RetConstant{Val: 0},
-	})
-	if err != nil {
-		return err
-	}
-	return c.socket.SetBPF(program)
 }

@@ -168,7 +168,10 @@ func (s *session) removeAll() error {
 	if err := s.list(); err != nil {
 		return err
 	}
-	return s.sweep(func(held) bool { return true })
+	if err := errors.Join(s.sweep(func(held) bool { return true }), s.list()); err != nil || len(s.held) == 0 {
+		return err
+	}
+	return fmt.Errorf("%d routes of protocol %d stay in the kernel; run lldproute flush again", len(s.held), s.protocol)
 }
 
 // notice follows a change that was not ours.

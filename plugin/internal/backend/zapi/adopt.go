@@ -2,11 +2,16 @@ package zapi
 
 import (
 	"context"
+	"fmt"
+	"maps"
+	"net/netip"
 	"time"
 
+	"lldproute/plugin/internal/kernelfib"
 	"lldproute/plugin/internal/netstate"
 	"lldproute/plugin/internal/retry"
 	"lldproute/plugin/internal/routing"
+	"lldproute/plugin/internal/rtnl"
 	"lldproute/zebra"
 )
 
@@ -41,9 +46,6 @@ func (s *session) adopt(ctx context.Context) error {
 		s.unswept = nil
 	}
 	installed, err := s.list(ctx)
-	if len(installed) == 0 {
-		s.ports.unknown = nil
-	}
 	if s.keepsStale() {
 		s.adoption.intact = s.findIntact(installed)
 	}
@@ -54,11 +56,14 @@ func (s *session) adopt(ctx context.Context) error {
 //
 // It waits for a new zebra to work through those. A change that overtakes one makes
 // zebra forget that it is in the kernel, where it then stays for good.
-func (s *session) list(ctx context.Context) (installed kernelRoutes, err error) {
+func (s *session) list(ctx context.Context) (installed kernelfib.Routes, err error) {
 	const firstPause, mostIdle = 10 * time.Millisecond, time.Second
 	var progress time.Time
 	for pause, before := firstPause, 0; ; pause = min(2*pause, mostIdle/4) {
-		installed, s.adoption.listed = readKernel(s.routeType), nil
+		s.adoption.listed = nil
+		if installed, err = kernelfib.List(s.routeType.Protocol()); err != nil {
+			return nil, fmt.Errorf("list the kernel's routes: %w", err)
+		}
 		if len(installed) == 0 && !s.keepsStale() {
 			return nil, nil
 		}
@@ -68,7 +73,7 @@ func (s *session) list(ctx context.Context) (installed kernelRoutes, err error) 
 		if err := s.settle(); err != nil {
 			return nil, err
 		}
-		unlisted := installed.without(s.adoption.listed)
+		unlisted := without(installed, s.adoption.listed)
 		if len(unlisted) != before {
 			before, progress = len(unlisted), time.Now()
 		}
@@ -82,9 +87,20 @@ func (s *session) list(ctx context.Context) (installed kernelRoutes, err error) 
 	}
 }
 
+// without goes by the prefix alone, since zebra's listing names no table.
+func without(installed kernelfib.Routes, listed []zebra.ListedRoute) kernelfib.Routes {
+	prefixes := make(map[netip.Prefix]bool, len(listed))
+	for _, route := range listed {
+		prefixes[route.Prefix] = true
+	}
+	rest := maps.Clone(installed)
+	maps.DeleteFunc(rest, func(to netstate.Destination, _ rtnl.Route) bool { return prefixes[to.Prefix] })
+	return rest
+}
+
 // removeOrphans goes past zebra, which cannot remove a route that it failed to read.
-func (s *session) removeOrphans(orphans kernelRoutes) {
-	if err := orphans.remove(); err != nil {
+func (s *session) removeOrphans(orphans kernelfib.Routes) {
+	if err := orphans.Remove(); err != nil {
 		s.log.Warn("cannot remove the kernel routes that zebra has lost track of", "count", len(orphans), "error", err)
 		return
 	}
@@ -92,13 +108,13 @@ func (s *session) removeOrphans(orphans kernelRoutes) {
 }
 
 // findIntact goes by the kernel too, since zebra goes on listing a route that went with its port.
-func (s *session) findIntact(installed kernelRoutes) map[routing.Key]*routing.Route {
+func (s *session) findIntact(installed kernelfib.Routes) map[routing.Key]*routing.Route {
 	s.learnVRFs()
 	intact := map[routing.Key]*routing.Route{}
 	for _, listed := range s.adoption.listed {
 		key := s.key(listed.VRF, listed.Prefix)
-		_, inKernel := installed[netstate.Destination{Table: key.VRF.Value().KernelTable(), Prefix: key.Prefix}]
-		if r := s.table.Desired(key); r != nil && inKernel && key.Prefix.Addr().Is6() && s.client.Matches(listed, zebraRoute(key, r, nil)) {
+		_, inKernel := installed[destination(key)]
+		if r := s.table.Desired(key); r != nil && inKernel && key.Prefix.Addr().Is6() && s.client.Matches(listed, zebraRoute(key, r, 0, nil)) {
 			intact[key] = r
 		}
 	}

@@ -145,23 +145,3 @@ func (b *Backend) connect(ctx context.Context) (*session, error) {
 	}
 	return newSession(b, client), nil
 }
-
-// removeAll hangs up with graceful restart off, upon which zebra drops all routes of our type.
-func (b *Backend) removeAll(s *session) error {
-	ctx, cancel := context.WithTimeout(context.Background(), routing.StopTimeout)
-	defer cancel()
-	if s == nil {
-		var err error
-		if s, err = b.connect(ctx); retry.Absent(err) || errors.Is(err, zebra.ErrUnsupported) {
-			return routing.ErrAway
-		} else if err != nil {
-			return fmt.Errorf("remove the routes from zebra: %w", err)
-		}
-	}
-	defer s.close()
-	defer context.AfterFunc(ctx, s.close)()
-	if err := s.disableRestart(); err != nil {
-		return fmt.Errorf("remove the routes from zebra: %w; run lldproute flush once it answers", errors.Join(ctx.Err(), err))
-	}
-	return nil
-}

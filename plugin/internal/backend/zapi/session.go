@@ -30,7 +30,7 @@ type session struct {
 	unswept  []zebra.VRF
 	// barriers is how many are on their way. The first is the answer to Hello.
 	barriers int
-	ports    ports
+	audit    *auditor
 	retries  routing.Retries
 	batch    []routing.Change
 	adoption adoption
@@ -43,7 +43,7 @@ func newSession(b *Backend, client *zebra.Client) *session {
 		done:     make(chan struct{}),
 		vrfs:     map[zebra.VRF]unique.Handle[routing.VRF]{},
 		graceful: map[zebra.VRF]bool{},
-		ports:    newPorts(client),
+		audit:    newAuditor(b.table, b.routeType.Protocol(), client.MaxNextHops(), b.log),
 		batch:    make([]routing.Change, 0, 256),
 	}
 	s.close = sync.OnceFunc(func() {
@@ -77,6 +77,7 @@ func (s *session) read() {
 // therefore ends one connection itself, and sweeps in the next, unless it keepsStale.
 func (s *session) run(ctx context.Context) error {
 	defer context.AfterFunc(ctx, func() { s.abandonAfter(ctx) })()
+	defer s.startAudit(ctx)()
 	s.enableRestart(0)
 	if err := s.adopt(ctx); err != nil {
 		return err
@@ -105,6 +106,10 @@ func (s *session) run(ctx context.Context) error {
 		case <-s.table.Wake():
 		case <-s.retries.Due():
 			s.retries.Resend(s.table)
+		case <-s.audit.due.C:
+			for _, key := range s.audit.repair() {
+				s.client.DeleteRoute(zebra.VRF(key.VRF.Value().Index), key.Prefix)
+			}
 		case event, ok := <-s.events:
 			if !ok {
 				return s.failed
@@ -117,6 +122,23 @@ func (s *session) run(ctx context.Context) error {
 			}
 			s.removeUnclaimed()
 		}
+	}
+}
+
+// startAudit returns once the auditor knows the kernel's routes.
+func (s *session) startAudit(ctx context.Context) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	listed := make(chan struct{})
+	var tasks sync.WaitGroup
+	tasks.Go(func() { s.audit.follow(ctx, sync.OnceFunc(func() { close(listed) })) })
+	tasks.Go(func() { s.audit.watchPlaceholders(ctx) })
+	select {
+	case <-listed:
+	case <-ctx.Done():
+	}
+	return func() {
+		cancel()
+		tasks.Wait()
 	}
 }
 
@@ -139,7 +161,6 @@ func (s *session) send() error {
 		for len(s.events) > 0 {
 			s.handle(<-s.events)
 		}
-		s.ports.resend(s.table)
 		changes := s.table.Take(s.batch)
 		for _, change := range changes {
 			s.queue(change)
@@ -163,10 +184,9 @@ func (s *session) queue(change routing.Change) {
 	if _, known := s.vrfs[vrf]; !known || change.Route != nil { // see key
 		s.vrfs[vrf] = change.Key.VRF
 	}
-	r := change.Route
-	s.ports.sent(change)
+	r, repairs := s.audit.prepare(change)
 	if s.adoption.take(change) {
-		s.table.Report(change.Key, routing.Status{State: routing.Installed})
+		s.audit.confirm(change.Key)
 		return
 	}
 	if r == nil {
@@ -178,7 +198,7 @@ func (s *session) queue(change routing.Change) {
 		return
 	}
 	s.forgetRemoval(change.Key)
-	s.client.AddRoute(zebraRoute(change.Key, r, make([]zebra.NextHop, 0, 8)))
+	s.client.AddRoute(zebraRoute(change.Key, r, repairs, make([]zebra.NextHop, 0, 8)))
 }
 
 // forgetRemoval starts a new map after the last, since an emptied one keeps the memory of its largest burst.
@@ -189,11 +209,12 @@ func (s *session) forgetRemoval(key routing.Key) {
 	delete(s.removing, key)
 }
 
-// zebraRoute puts the next hops into buffer, if they fit.
-func zebraRoute(key routing.Key, r *routing.Route, buffer []zebra.NextHop) zebra.Route {
+// zebraRoute puts the next hops into buffer, if they fit. A repair counts as a flap, so that FRR 8.4 makes a new group.
+func zebraRoute(key routing.Key, r *routing.Route, repairs uint32, buffer []zebra.NextHop) zebra.Route {
 	for _, hop := range r.NextHops {
 		buffer = append(buffer, zebra.NextHop{Gateway: hop.Addr, Interface: hop.Index, OnLink: hop.OnLink, Flaps: hop.Flaps})
 	}
+	buffer[0].Flaps += repairs
 	return zebra.Route{VRF: zebra.VRF(key.VRF.Value().Index), Prefix: key.Prefix, NextHops: buffer, Distance: r.Distance, Metric: r.Metric, Tag: r.Tag}
 }
 
@@ -211,11 +232,18 @@ func (s *session) handle(event zebra.Event) {
 	case zebra.ListedRoute:
 		s.adoption.listed = append(s.adoption.listed, e)
 	case zebra.InterfaceChanged:
-		s.ports.note(e)
+		s.retries.Hurry()
+		s.audit.hurry(e.Index)
 	case zebra.ChangesLost:
 		s.resendAll()
 	case zebra.BarrierPassed:
 		s.barriers--
+	case zebra.VRFDeleted:
+		if s.graceful[e.VRF] { // left on, it would outlive the VRF and keep all our routes at a stop
+			delete(s.graceful, e.VRF)
+			s.unswept = slices.DeleteFunc(s.unswept, func(vrf zebra.VRF) bool { return vrf == e.VRF })
+			s.client.DisableGracefulRestart(e.VRF)
+		}
 	case zebra.VRFAdded:
 		if !s.graceful[e.VRF] {
 			s.enableRestart(e.VRF)
@@ -242,17 +270,23 @@ func (s *session) notice(key routing.Key, result zebra.Result) {
 	s.retries.Remove(key)
 	if result == zebra.Removed {
 		s.forgetRemoval(key)
+		if repair, unusable := s.audit.expectsRemoval(key); unusable {
+			return
+		} else if repair {
+			s.table.ResendKey(key)
+			return
+		}
 	}
 	switch result {
 	case zebra.Installed:
-		if !s.table.Report(key, routing.Status{State: routing.Installed}) {
+		if !s.audit.confirm(key) {
 			s.removeIfUnwanted(key)
 		}
 	case zebra.Displaced:
-		s.table.Report(key, routing.Status{State: routing.Standby, Reason: "zebra prefers another protocol's route"})
+		s.audit.retract(key, routing.Status{State: routing.Standby, Reason: "zebra prefers another protocol's route"})
 	case zebra.InstallFailed, zebra.Removed:
 		// A removal that we did not ask for is another client of our type leaving.
-		if s.table.Report(key, routing.Status{Reason: "zebra has not installed it: its next hop is inactive, or the kernel refused it"}) {
+		if s.audit.retract(key, routing.Status{Reason: "zebra has not installed it: its next hop is inactive, or the kernel refused it"}) {
 			s.retries.Add(key)
 		}
 	}
@@ -280,14 +314,4 @@ func (s *session) settle() error {
 		s.handle(event)
 	}
 	return nil
-}
-
-func (s *session) disableRestart() error {
-	if err := s.settle(); err != nil {
-		return err
-	}
-	for vrf := range s.graceful { // complete now that zebra has listed its VRFs
-		s.client.DisableGracefulRestart(vrf)
-	}
-	return s.settle()
 }
