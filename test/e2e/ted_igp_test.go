@@ -51,6 +51,7 @@ type teFabric struct {
 	t           *testing.T
 	igp         teIGP
 	spine, peer *rig.Node
+	host        host
 }
 
 const (
@@ -67,6 +68,13 @@ neighbor %[2]s activate`
 
 var teLeafConfig = "[lldp]\nrouter_id = \"10.0.0.1\"\n" + srv6Leaf + pairing("fabric", 7)
 
+// teHostConfig takes locator1's metric. The leaf has no route for a flexible
+// algorithm's locator, so that isisd has locator2 from the spine alone.
+func teHostConfig(metric int) string {
+	return named("host1") + srv6Host +
+		locatorTable(locator1, fmt.Sprint("metric = ", metric)) + locatorTable(locator2, "metric = 80", "algorithm = 128")
+}
+
 func newTEFabric(t *testing.T, igp teIGP) *teFabric {
 	t.Helper()
 	r := newRack(t)
@@ -81,9 +89,8 @@ func newTEFabric(t *testing.T, igp teIGP) *teFabric {
 	})
 	f.spine.StartFRR(lab.FRRConfig{Daemons: []string{igp.daemon}, Config: fmt.Sprintf(igp.router, 2)})
 	f.spine.StartDaemon("[lldp]\nrouter_id = \"10.0.0.2\"\n" + pairing("fabric", 8) + "[ted]\nenabled = false\n")
-	// The leaf has no route for a flexible algorithm's locator, so that isisd has it from the spine alone.
-	r.addHost().StartDaemon(named("host1") + srv6Host +
-		locatorTable(locator1, "metric = 70") + locatorTable(locator2, "metric = 80", "algorithm = 128"))
+	f.host = r.addHost()
+	f.host.StartDaemon(teHostConfig(70))
 
 	commands, err := r.leaf.FRR.Query("bgpd", "list")
 	r.Must(err)
@@ -221,8 +228,11 @@ func TestTEDatabaseBesideIGP(t *testing.T) {
 				t.Log("a restart")
 				f.Must(f.leaf.Daemon.Stop(syscall.SIGUSR2))
 				f.Must(f.leaf.Daemon.Start())
-				f.leaf.WaitOutput("te-database", true)
-				f.waitTED(ourEntries())
+				// A change shows that the entries are the new daemon's.
+				f.Must(f.host.Daemon.Reload(teHostConfig(71)))
+				changed := ourEntries()
+				changed.Prefixes[subnet1] = rig.TEPrefix{Node: "host1", Metric: 71}
+				f.waitTED(changed)
 				f.waitIGPs(locator1, locator2)
 
 				t.Log("a stop")
