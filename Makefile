@@ -28,10 +28,12 @@ test: build
 	test/setup.sh test
 	CGO_ENABLED=1 go test -race $(UNIT)
 	$(E2E) ./test/e2e
+	$(E2E) ./test/compat
 
 test-heavy: build
 	test/setup.sh test other-frr testing-frr guest grpc install
 	LLDPROUTE_FRR_ROOT=$(LLDPROUTE_CACHE)/other-frr $(E2E) -tags heavy ./test/e2e
+	LLDPROUTE_FRR_ROOT=$(LLDPROUTE_CACHE)/other-frr $(E2E) -run Upgrade ./test/compat
 	[ ! -d $(LLDPROUTE_CACHE)/testing-frr ] || LLDPROUTE_FRR_ROOT=$(LLDPROUTE_CACHE)/testing-frr $(E2E) ./test/e2e
 	$(E2E) -tags heavy -run Northbound ./test/e2e
 	$(E2E) -parallel=2 ./test/guest

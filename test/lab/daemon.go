@@ -11,13 +11,20 @@ import (
 // Daemon is the lldproute of one node. Its Process is the latest one started.
 type Daemon struct {
 	*Process
-	node *Node
+	// Binary is the lldproute that Start and the CLI run.
+	Binary string
+	node   *Node
 }
 
 // StartDaemon starts lldproute and waits until its API answers. The lab adds
 // socket, state_dir and, last, the [frr] table to the config.
 func (n *Node) StartDaemon(config string) (*Daemon, error) {
-	d := &Daemon{node: n}
+	return n.StartBinary(n.lab.options.Binary, config)
+}
+
+// StartBinary is StartDaemon with another lldproute than the lab's, such as an earlier release.
+func (n *Node) StartBinary(binary, config string) (*Daemon, error) {
+	d := &Daemon{Binary: binary, node: n}
 	if err := d.Configure(config); err != nil {
 		return nil, err
 	}
@@ -55,7 +62,7 @@ func (d *Daemon) Start() error {
 	if d.Process != nil {
 		d.Kill()
 	}
-	p, err := d.node.Start("lldproute", d.node.lab.options.Binary, "run", "-c", d.ConfigPath())
+	p, err := d.node.Start("lldproute", d.Binary, "run", "-c", d.ConfigPath())
 	if err != nil {
 		return err
 	}
@@ -74,7 +81,7 @@ func (d *Daemon) Start() error {
 
 // Command returns the command line that runs the CLI against this daemon, from any namespace.
 func (d *Daemon) Command(args ...string) []string {
-	return append([]string{d.node.lab.options.Binary, "--socket", d.Socket()}, args...)
+	return append([]string{d.Binary, "--socket", d.Socket()}, args...)
 }
 
 // CLI runs the CLI against this daemon and returns its stdout.

@@ -69,7 +69,13 @@ func (n *Node) StartFRR(config lab.FRRConfig) {
 // StartDaemon starts the node's lldproute.
 func (n *Node) StartDaemon(config string) {
 	n.t.Helper()
-	daemon, err := n.Node.StartDaemon(config)
+	n.StartBinary(Binary(), config)
+}
+
+// StartBinary is StartDaemon with any lldproute, such as an earlier release.
+func (n *Node) StartBinary(binary, config string) {
+	n.t.Helper()
+	daemon, err := n.Node.StartBinary(binary, config)
 	n.rig.Must(err)
 	n.Daemon = daemon
 }
