@@ -2,6 +2,7 @@ package install
 
 import (
 	"fmt"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -27,6 +28,7 @@ func TestRoutesOutliveNetworkdReloads(t *testing.T) {
 			host.AddAddresses("lo", prefixes...)
 			host.StartDaemon("[[port]]\nmatch = \"eth0\"\nadvertise = [\"prefixes\"]\n[[source]]\ninterface = \"lo\"\n")
 
+			build(t, newVersion, runtime.GOARCH)
 			leaf := boot(t, r, leafNode, release)
 			const network = "/etc/systemd/network/swp1.network"
 			leaf.sh(`printf '[Match]\nName=swp1\n[Network]\nLinkLocalAddressing=ipv6\nIPv6AcceptRA=no\n' >` + network + "\nsystemctl start systemd-networkd frr")
