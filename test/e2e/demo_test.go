@@ -44,7 +44,9 @@ func TestDemoKept(t *testing.T) {
 	_, advice, _ := strings.Cut(d.output, "try:")
 	// The last command removes the lab.
 	for _, command := range regexp.MustCompile(`(?m)^    .+`).FindAllString(advice, -1) {
-		if out, err := exec.Command("sh", "-c", command).CombinedOutput(); err != nil {
+		shell := exec.Command("sh", "-c", command)
+		shell.Stdin = strings.NewReader("exit\n") // the vtysh of FRR 10.7 does not leave at the end of its input
+		if out, err := shell.CombinedOutput(); err != nil {
 			t.Errorf("%s: %v\n%s", command, err, out)
 		}
 	}
