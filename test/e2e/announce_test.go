@@ -329,8 +329,10 @@ func TestSocket(t *testing.T) {
 
 func TestRecipeGoClient(t *testing.T) {
 	t.Parallel()
-	r := startRack(t, leafConfig)
-	h := r.startHost()
+	const prefix = "10.64.0.81/32"
+	r := startSite(t)
+	h := r.startContainerHost()
+	r.Must(h.Script("address", recipe(t, "A Go client", "sh")).Wait())
 	source := recipe(t, "A Go client", "go")
 	if lines := strings.Count(source, "\n"); lines > 20 {
 		t.Errorf("the client has %d lines", lines)
@@ -339,10 +341,10 @@ func TestRecipeGoClient(t *testing.T) {
 	if output, err := exec.Command("go", "build", "-o", h.Path("client"), h.Path("main.go")).CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, output)
 	}
-	client, err := h.Start("client", h.Path("client"), h.Daemon.Socket(), prefix4)
+	client, err := h.Start("client", h.Path("client"), h.Daemon.Socket(), prefix)
 	r.Must(err)
-	r.leaf.WaitRoute(prefix4, "swp1")
+	r.spine.WaitPing(prefix)
 	r.Eventually(func() error { return rig.HasLine(client.Log(), "announced") })
 	client.Kill()
-	r.leaf.WaitGone(prefix4)
+	r.spine.WaitGone(prefix)
 }

@@ -99,11 +99,13 @@ func lagZebra(r *rig.Rig, n *rig.Node, hosts []host, change func()) {
 
 // It runs alone, so that the spine's lag stays well under the recipe's drain_delay.
 func TestRecipeDrainAcrossLeaves(t *testing.T) {
-	r := newClos(t, recipe(t, "On the spines", "frr"), recipe(t, "On the leaves", "frr"))
+	r := newSite(t, siteConfig{
+		leaves: 2, spineFRR: recipe(t, "On the spines", "frr"), leafFRR: recipe(t, "On the leaves", "frr"), frrArgs: replaceIPv6,
+	})
 	var hosts []host
-	for i, leaf := range r.leaves {
+	for _, leaf := range r.leaves {
 		leaf.StartDaemon(recipe(t, "On the leaves", "toml"))
-		hosts = append(hosts, (&rack{Rig: r.Rig, leaf: leaf, hosts: i}).startHost(prefix4, prefix6))
+		hosts = append(hosts, r.startReadmeHost(leaf))
 	}
 	waitPorts := func(n *rig.Node, ports ...string) {
 		t.Helper()
@@ -111,13 +113,17 @@ func TestRecipeDrainAcrossLeaves(t *testing.T) {
 		n.WaitRoute(prefix6, ports...)
 	}
 	waitPorts(r.spine, "leaf1", "leaf2")
+	for _, h := range hosts {
+		waitDefaults(t, h.Node, "eth0")
+	}
+	r.leaves[0].WaitPing("10.0.0.2/32", "fd00::2/128")
 	checkNoLoss := pingWithoutLoss(t, r.spine, r.leaves[0], r.leaves[1])
 	// The spine's best path is its oldest, so each leaf is drained as the best and then as the other.
 	for _, i := range []int{0, 0, 1, 1} {
 		drained := hosts[i]
 		lagZebra(r.Rig, r.spine, hosts, func() { drained.Call("drain") })
 		waitPorts(r.spine, r.leaves[1-i].Name())
-		waitPorts(r.leaves[i], "fabric")
+		waitPorts(r.leaves[i], "uplink")
 		waitOnlyServer(r.Rig, hosts[1-i], drained)
 		drained.Call("undrain")
 		waitPorts(r.leaves[i], drained.leafPort.Name)

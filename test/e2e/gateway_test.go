@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"fmt"
-	"strings"
 	"testing"
 
 	"lldproute/test/internal/rig"
@@ -10,63 +9,9 @@ import (
 )
 
 const (
-	spine4, spine6 = "10.0.0.100/32", "fd00::100/128"
-
 	gatewayPorts    = "[[port]]\nmatch = \"swp*\"\nadvertise = [\"gateway\"]\ntx_interval = \"60s\"\n"
 	gatewayLearning = "[[port]]\nmatch = \"eth*\"\nlearn = [\"gateway\"]\n"
-
-	// closPeering takes the router's AS, the link's number and the peer's number on it.
-	closPeering = `
-router bgp %[1]d
- no bgp ebgp-requires-policy
- no bgp default ipv4-unicast
- neighbor 10.1.%[2]d.%[3]d remote-as external
- neighbor 10.1.%[2]d.%[3]d timers connect 1
- neighbor fd00:1:%[2]d::%[3]d remote-as external
- neighbor fd00:1:%[2]d::%[3]d timers connect 1
- address-family ipv4 unicast
-  neighbor 10.1.%[2]d.%[3]d activate
-  redistribute connected
- exit-address-family
- address-family ipv6 unicast
-  neighbor fd00:1:%[2]d::%[3]d activate
-  redistribute connected
- exit-address-family
-exit
-`
 )
-
-// clos is a spine and two leaves that speak eBGP. The spine's ports are named after the leaves.
-type clos struct {
-	*rig.Rig
-	spine   *rig.Node
-	leaves  []*rig.Node
-	uplinks []lab.Port
-}
-
-// newClos adds FRR configs to the peerings. That of the leaves is written for AS 65001.
-func newClos(t *testing.T, spineConfig, leafConfig string) *clos {
-	t.Helper()
-	c := &clos{Rig: rig.New(t)}
-	c.spine = c.Router("spine")
-	c.spine.AddAddresses("lo", spine4, spine6)
-	for i := 1; i <= 2; i++ {
-		leaf := c.Router(fmt.Sprint("leaf", i))
-		uplink, _ := c.Link(leaf, "fabric", c.spine, leaf.Name())
-		c.leaves, c.uplinks = append(c.leaves, leaf), append(c.uplinks, uplink)
-		leaf.AddAddresses("lo", fmt.Sprintf("10.0.0.%d/32", i), fmt.Sprintf("fd00::%d/128", i))
-		leaf.AddAddresses("fabric", fmt.Sprintf("10.1.%d.1/24", i), fmt.Sprintf("fd00:1:%d::1/64", i))
-		c.spine.AddAddresses(leaf.Name(), fmt.Sprintf("10.1.%d.2/24", i), fmt.Sprintf("fd00:1:%d::2/64", i))
-		own := strings.ReplaceAll(leafConfig, "65001", fmt.Sprint(65000+i))
-		leaf.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Args: replaceIPv6, Config: own + fmt.Sprintf(closPeering, 65000+i, i, 2)})
-		spineConfig += fmt.Sprintf(closPeering, 65100, i, 1)
-	}
-	c.spine.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Args: replaceIPv6, Config: spineConfig})
-	for i, leaf := range c.leaves {
-		leaf.WaitPing(spine4, spine6, fmt.Sprintf("10.0.0.%d/32", 2-i), fmt.Sprintf("fd00::%d/128", 2-i))
-	}
-	return c
-}
 
 // waitDefaults waits until both default routes leave by exactly these ports.
 func waitDefaults(t *testing.T, n *rig.Node, ports ...string) {
@@ -77,7 +22,7 @@ func waitDefaults(t *testing.T, n *rig.Node, ports ...string) {
 
 func TestRecipeDualHomed(t *testing.T) {
 	t.Parallel()
-	r := newClos(t, recipe(t, "On the spines", "frr"), recipe(t, "On the leaves", "frr"))
+	r := newSite(t, siteConfig{leaves: 2, spineFRR: recipe(t, "On the leaves' peers", "frr")})
 	server := r.Host("server")
 	var ports []lab.Port
 	for i, leaf := range r.leaves {

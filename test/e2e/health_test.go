@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"strings"
 	"testing"
 
 	"lldproute/test/internal/rig"
@@ -131,17 +132,24 @@ func TestCommandCheck(t *testing.T) {
 func TestRecipeAnycastDNS(t *testing.T) {
 	t.Parallel()
 	const service = "10.64.0.53/32"
-	r := startRack(t, leafConfig)
-	var stop func()
-	for range 2 {
-		h := r.addHost()
-		r.Must(h.Script("setup", recipe(t, "Anycast DNS", "sh")).Wait())
+	s := startSite(t)
+	leaf := s.leaves[0]
+	var hosts []host
+	var stops []func()
+	for _, address := range []string{"10.64.0.1", "10.64.0.2"} {
+		own := strings.NewReplacer("10.64.0.1", address)
+		h := s.startHost(leaf, own.Replace(recipe(t, "Anycast DNS", "sh")), own.Replace(recipe(t, "Anycast DNS", "toml")))
 		// The check only connects, so any server stands in for the resolver.
-		stop = serveHTTP(t, h, "127.0.0.1:53", answerOK)
-		h.StartDaemon(recipe(t, "Anycast DNS", "toml"))
+		hosts, stops = append(hosts, h), append(stops, serveHTTP(t, h, "127.0.0.1:53", answerOK))
 	}
-	r.leaf.WaitRoute(service, "swp1", "swp2")
-	stop()
-	r.leaf.WaitRoute(service, "swp1")
-	r.leaf.WaitPing(service)
+	leaf.WaitRoute(service, "swp1", "swp2")
+	s.spine.WaitPing(service)
+	for _, h := range hosts {
+		h.WaitPing(spine4)
+	}
+
+	stops[1]()
+	leaf.WaitRoute(service, "swp1")
+	s.spine.SteadyPing(service)
+	waitOnlyServer(s.Rig, hosts[0], hosts[1])
 }

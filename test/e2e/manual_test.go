@@ -39,32 +39,45 @@ func TestManualFRRBlocks(t *testing.T) {
 	}
 }
 
-// TestManualMigration follows docs/migration.md: a host moves from BGP to LLDP under a steady ping.
-func TestManualMigration(t *testing.T) {
-	t.Parallel()
-	r := newRack(t)
-	h := r.addHost(prefix4)
-	r.leaf.AddAddresses("swp1", "10.1.0.0/31")
-	h.AddAddresses("eth0", "10.1.0.1/31")
-	r.leaf.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Config: manual.Text(t, "README.md", "A leaf", "frr") + `
- no bgp ebgp-requires-policy
+// The sessions that the migration starts from. The host's default route comes by BGP.
+const (
+	leafSession = `
+router bgp 65001
  neighbor 10.1.0.1 remote-as 65101
-`})
-	h.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Config: `
+ address-family ipv4 unicast
+  neighbor 10.1.0.1 default-originate
+  neighbor 10.1.0.1 prefix-list DEFAULT out
+ exit-address-family
+exit
+ip prefix-list DEFAULT permit 0.0.0.0/0
+`
+	hostSession = `
 router bgp 65101
  no bgp ebgp-requires-policy
  neighbor 10.1.0.0 remote-as 65001
  neighbor 10.1.0.0 timers connect 1
  address-family ipv4 unicast
-  network ` + prefix4 + "\n"})
-	stop := r.leaf.SteadyPing(prefix4)
+  network ` + prefix4 + "\n"
+)
 
-	r.leaf.StartDaemon(manual.Text(t, "README.md", "A leaf", "toml"))
-	h.StartDaemon(manual.Text(t, "README.md", "A host", "toml"))
-	r.leaf.WaitZebra(prefix4, rig.ZebraRoute{Protocol: "openfabric", Distance: 15})
+// TestManualMigration follows docs/migration.md: a host moves from BGP to LLDP under a steady ping from the spine.
+func TestManualMigration(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, siteConfig{leaves: 1, leafFRR: leafSession})
+	leaf := s.leaves[0]
+	h := s.cableHost(leaf)
+	leaf.AddAddresses("swp1", "10.1.0.0/31")
+	h.AddAddresses("eth0", "10.1.0.1/31")
+	s.configureKernel(h.Node, readme(t, "A host", "sh"))
+	h.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Config: hostSession})
+	stop := s.spine.SteadyPing(prefix4)
+
+	leaf.StartDaemon(readme(t, "A leaf", "toml"))
+	h.StartDaemon(manual.Text(t, "docs/migration.md", "Steps", "toml"))
+	leaf.WaitZebra(prefix4, rig.ZebraRoute{Protocol: "openfabric", Distance: 15})
 	waitPaths := func(count string) {
-		r.Eventually(func() error {
-			paths, err := r.leaf.FRR.Query("bgpd", "show bgp ipv4 unicast "+prefix4)
+		s.Eventually(func() error {
+			paths, err := leaf.FRR.Query("bgpd", "show bgp ipv4 unicast "+prefix4)
 			if err != nil {
 				return err
 			}
@@ -72,9 +85,15 @@ router bgp 65101
 		})
 	}
 	waitPaths("2")
-	r.Must(h.FRR.Daemon("bgpd").Signal(syscall.SIGTERM))
+	h.WaitStates(rig.States{"0.0.0.0/0 eth0": "installed", "::/0 eth0": "installed"})
+	h.WaitRoute("0.0.0.0/0", "eth0", "eth0") // BGP's and ours
+
+	s.Must(h.FRR.Daemon("bgpd").Stop(syscall.SIGTERM))
+	leaf.ConfigureFRR("router bgp 65001", "no neighbor 10.1.0.1")
 	waitPaths("1")
+	waitDefaults(t, h.Node, "eth0")
 	if result := stop(); result.Lost > 0 {
 		t.Errorf("lost %d of %d pings", result.Lost, result.Sent)
 	}
+	h.WaitPing(spine4, spine6)
 }

@@ -74,24 +74,29 @@ func TestTentativeAndDuplicateAddresses(t *testing.T) {
 	h.WaitOwners(owners{prefix6: {"interface lan"}, "fc00::2/128": {"interface lan"}})
 }
 
+// startContainerHost adds the host of the recipes for containers.
+func (s *site) startContainerHost() host {
+	s.t.Helper()
+	return s.startHost(s.leaves[0], recipe(s.t, "Containers", "sh"), recipe(s.t, "Containers", "toml"))
+}
+
 func TestRecipeContainers(t *testing.T) {
 	t.Parallel()
 	const podPrefix, heldPrefix = "10.64.16.5/32", "10.64.0.80/32"
-	r := startRack(t, leafConfig)
-	h, pod := r.addHost(prefix4), r.Host("pod")
-	r.Must(h.SetForwarding(true))
-	outside, inside := r.Link(h.Node, "pod5", pod, "eth0")
-	pod.AddAddresses("eth0", podPrefix)
-	r.Must(inside.DefaultVia(outside))
-	h.StartDaemon(recipe(t, "Routed pods and VMs", "toml"))
+	s := startSite(t)
+	h, pod := s.startContainerHost(), s.Host("pod")
+	h.WaitPing(spine4)
 
-	r.Must(h.Script("cni", recipe(t, "Routed pods and VMs", "sh")).Wait())
-	r.leaf.WaitPing(podPrefix)
+	s.Link(h.Node, "pod5", pod, "eth0")
+	s.Must(h.Script("cni", recipe(t, "Routed pods and VMs", "sh")).Wait())
+	s.Must(pod.Script("cni", recipe(t, "In the guest", "sh")).Wait())
+	s.spine.WaitPing(podPrefix)
+	pod.WaitPing(spine4)
 	h.IP("link delete pod5")
-	r.leaf.WaitGone(podPrefix)
+	s.spine.WaitGone(podPrefix)
 
 	container := h.Script("container", recipe(t, "A container that announces itself", "sh"))
-	r.leaf.WaitRoute(heldPrefix, "swp1")
+	s.spine.WaitPing(heldPrefix)
 	container.Kill()
-	r.leaf.WaitGone(heldPrefix)
+	s.spine.WaitGone(heldPrefix)
 }

@@ -12,6 +12,8 @@ mkdir -p "/sys/fs/cgroup/$3" /run/systemd
 echo $$ >"/sys/fs/cgroup/$3/cgroup.procs"
 mount -t tmpfs tmpfs /run/systemd
 
+# The README turns forwarding on, so /proc/sys/net, which is the lab node's own, must be writable.
+export SYSTEMD_NSPAWN_API_VFS_WRITABLE=network
 SYSTEMD_NSPAWN_UNIFIED_HIERARCHY=1 exec systemd-nspawn --boot --directory=root --register=no --keep-unit \
 	--hostname="$(uname -n)" --console=read-only --link-journal=no --resolv-conf=off \
 	--network-namespace-path="/run/netns/$3" --capability=CAP_NET_ADMIN --bind-ro="$4:/mnt"

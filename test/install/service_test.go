@@ -6,10 +6,12 @@ import (
 
 	"lldproute/test/internal/manual"
 	"lldproute/test/internal/rig"
+	"lldproute/test/lab"
 )
 
 const (
 	prefix  = "10.64.0.1/32"
+	prefix6 = "fc00::1/128"
 	checked = "10.64.0.25/32"
 	mainPID = "$(systemctl show -P MainPID lldproute)"
 
@@ -21,11 +23,13 @@ check.command = ["/bin/sh", "-c", "cd /var/lib/lldproute && cp -f /proc/self/sta
 `
 )
 
-// site is a leaf with Debian's frr and a host with none.
+// site is a leaf with Debian's frr, a host with none, and the leaf's BGP peer.
+// The leaf and the host get nothing but what the README gives them.
 type site struct {
 	*rig.Rig
 	t          *testing.T
 	leaf, host *machine
+	spine      *rig.Node
 }
 
 // TestService follows the package from install to purge, on systemd 252 and 257.
@@ -53,12 +57,12 @@ func TestService(t *testing.T) {
 func newSite(t *testing.T, release string) *site {
 	t.Helper()
 	r := rig.New(t)
-	leaf, host := r.Router("leaf"), r.Host("host")
-	leaf.AddAddresses("lo", "10.0.0.1/32")
-	leafPort, hostPort := r.Link(leaf, "swp1", host, "eth0")
-	r.Must(hostPort.DefaultVia(leafPort))
-	s := &site{Rig: r, t: t, leaf: boot(t, r, leaf, release), host: boot(t, r, host, release)}
-	s.leaf.sh("sed -i s/^bgpd=no/bgpd=yes/ /etc/frr/daemons; systemctl restart frr")
+	leaf, host, spine := r.Host("leaf"), r.Host("host"), r.Router("spine")
+	r.Link(leaf, "swp1", host, "eth0")
+	r.Link(leaf, "uplink", spine, "leaf")
+	spine.AddAddresses("lo", manual.Spine4, manual.Spine6)
+	spine.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Config: manual.Spine("leaf")})
+	s := &site{Rig: r, t: t, leaf: boot(t, r, leaf, release), host: boot(t, r, host, release), spine: spine}
 	s.host.sh("dpkg --purge frr")
 	return s
 }
@@ -68,16 +72,18 @@ func (s *site) readme(heading, language string) string {
 }
 
 func (s *site) followReadme() {
+	s.leaf.sh(`printf %s "$1" >>/etc/frr/frr.conf`, s.readme("A leaf", "frr"))
 	for m, heading := range map[*machine]string{s.leaf: "A leaf", s.host: "A host"} {
 		m.install(oldVersion)
 		m.expect("lldproute check", "ok, but with no [[port]] nothing is sent or learnt")
 		m.configure(s.readme(heading, "toml"))
 		m.sh(s.readme(heading, "sh"))
 	}
-	s.leaf.sh(`printf %s "$1" >/tmp/frr.conf; vtysh -f /tmp/frr.conf`, s.readme("A leaf", "frr"))
 	s.leaf.await("vtysh -c 'show ip route'", "f>*", prefix, "swp1")
 	s.leaf.await("vtysh -c 'show bgp ipv4 unicast'", "*>", prefix)
-	s.leaf.WaitPing(prefix)
+	s.leaf.WaitPing(prefix, prefix6)
+	s.spine.WaitPing(prefix, prefix6)
+	s.host.WaitPing("10.0.0.1/32", "fd00::1/128", manual.Spine4, manual.Spine6)
 	for _, m := range []*machine{s.leaf, s.host} {
 		m.await("lldproute doctor", "ok")
 	}
