@@ -31,7 +31,7 @@ licences() {
 
 GOARCH=$arch go build -tags grpcnotrace -trimpath -buildvcs=false -ldflags "-s -w -X lldproute/plugin/internal/cli.version=$version" \
 	-o "$root/usr/bin/lldproute" ./plugin/cmd/lldproute
-go run -trimpath ./plugin/internal/mangen config/reference.toml "$root/usr/share"
+go run -trimpath ./plugin/internal/cli/mangen config/reference.toml "$root/usr/share"
 put packaging/lldproute.toml etc/lldproute/lldproute.toml
 put packaging/systemd/lldproute.service lib/systemd/system/lldproute.service
 put packaging/systemd/lldproute-flush.service lib/systemd/system/lldproute-flush.service

@@ -14,7 +14,7 @@ import (
 
 	"lldproute/config"
 	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/plugin/internal/client"
+	"lldproute/plugin/internal/cli/client"
 )
 
 const listHelp = `

@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"lldproute/config"
-	"lldproute/plugin/internal/inert"
+	"lldproute/plugin/internal/support/inert"
 )
 
 // version is set by the linker.

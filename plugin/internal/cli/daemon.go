@@ -7,10 +7,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"lldproute/config"
-	"lldproute/plugin/internal/bgpls"
+	"lldproute/plugin/internal/cli/demo"
 	"lldproute/plugin/internal/daemon"
-	"lldproute/plugin/internal/demo"
-	"lldproute/plugin/internal/inert"
+	"lldproute/plugin/internal/output/bgpls"
+	"lldproute/plugin/internal/support/inert"
 )
 
 func configFlag(cmd *cobra.Command) *string {

@@ -13,10 +13,10 @@ import (
 
 	"lldproute/config"
 	"lldproute/lldp/ext"
-	"lldproute/plugin/internal/decode"
-	"lldproute/plugin/internal/doctor"
-	"lldproute/plugin/internal/inert"
-	"lldproute/plugin/internal/render"
+	"lldproute/plugin/internal/cli/decode"
+	"lldproute/plugin/internal/cli/doctor"
+	"lldproute/plugin/internal/cli/render"
+	"lldproute/plugin/internal/support/inert"
 )
 
 func (a *app) doctorCommand() *cobra.Command {

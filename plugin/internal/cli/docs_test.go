@@ -206,7 +206,7 @@ func TestDocsNameRealTests(t *testing.T) {
 func TestDocsListEveryMetric(t *testing.T) {
 	t.Parallel()
 	var metrics []string
-	for _, source := range files(t, "plugin/internal/metrics/*.go") {
+	for _, source := range files(t, "plugin/internal/api/metrics/*.go") {
 		metrics = append(metrics, captures(`histogram\("lldproute_(\w+)"`, source)...)
 		metrics = append(metrics, captures(`\.(?:gauge|flag)\("(\w+)"`, source)...)
 		for _, counter := range captures(`\.counter\("(\w+)"`, source) {

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/plugin/internal/inert"
+	"lldproute/plugin/internal/support/inert"
 )
 
 func (a *app) topologyCommand() *cobra.Command {

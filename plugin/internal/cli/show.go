@@ -10,8 +10,8 @@ import (
 
 	"lldproute/config"
 	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/plugin/internal/client"
-	"lldproute/plugin/internal/render"
+	"lldproute/plugin/internal/cli/client"
+	"lldproute/plugin/internal/cli/render"
 )
 
 // callTimeout ends a command whose daemon is frozen.

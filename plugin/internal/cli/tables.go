@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/plugin/internal/client"
-	"lldproute/plugin/internal/render"
+	"lldproute/plugin/internal/cli/client"
+	"lldproute/plugin/internal/cli/render"
 )
 
 func number[N uint32 | uint64](n N) string { return strconv.FormatUint(uint64(n), 10) }

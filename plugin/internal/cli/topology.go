@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/plugin/internal/render"
+	"lldproute/plugin/internal/cli/render"
 )
 
 func locatorListing() listing[*apiv1.Locator] {

@@ -8,9 +8,9 @@ import (
 	"github.com/spf13/cobra"
 
 	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/plugin/internal/client"
-	"lldproute/plugin/internal/inert"
-	"lldproute/plugin/internal/render"
+	"lldproute/plugin/internal/cli/client"
+	"lldproute/plugin/internal/cli/render"
+	"lldproute/plugin/internal/support/inert"
 )
 
 func (a *app) watchCommand() *cobra.Command {

@@ -9,7 +9,7 @@ import (
 	"lldproute/lldp"
 	"lldproute/lldp/ext"
 	"lldproute/lldp/layout"
-	"lldproute/plugin/internal/netstate"
+	"lldproute/plugin/internal/model"
 )
 
 // layoutKey is the configuration that decides which prefixes a port's layout holds.
@@ -133,7 +133,7 @@ func (p *port) smallExtensions() (tlvs []lldp.TLV) {
 func (p *port) managementAddresses() []lldp.ManagementAddress {
 	const mostOfAKind = 3 // leaves the frame to the prefixes
 	var list []lldp.ManagementAddress
-	for _, addrs := range p.addressesByKind(func(netstate.Address) bool { return true }) {
+	for _, addrs := range p.addressesByKind(func(model.Address) bool { return true }) {
 		for _, addr := range addrs[:min(len(addrs), mostOfAKind)] {
 			list = append(list, lldp.ManagementAddress{Addr: addr, Numbering: lldp.NumberingIfIndex, Interface: uint32(p.routed.Index)})
 		}
@@ -142,7 +142,7 @@ func (p *port) managementAddresses() []lldp.ManagementAddress {
 }
 
 // addressesByKind returns the port's usable IPv4, global IPv6 and link-local addresses that keep accepts, each sorted.
-func (p *port) addressesByKind(keep func(netstate.Address) bool) (kinds [3][]netip.Addr) {
+func (p *port) addressesByKind(keep func(model.Address) bool) (kinds [3][]netip.Addr) {
 	for a := range p.d.net.Addresses(p.routed.Index) {
 		switch {
 		case !a.Usable || !keep(a):

@@ -17,23 +17,22 @@ import (
 	"lldproute/config"
 	"lldproute/lldp/ext"
 	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/plugin/internal/ledger"
-	"lldproute/plugin/internal/local"
+	"lldproute/plugin/internal/core/announce"
 )
 
 func invalid(err error) error { return status.Error(codes.InvalidArgument, err.Error()) }
 
-func parseOwner(name string) (local.Owner, error) {
+func parseOwner(name string) (announce.Owner, error) {
 	foreign := func(r rune) bool {
 		return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && !strings.ContainsRune("._:/@-", r)
 	}
 	if len(name) > 128 || strings.ContainsFunc(name, foreign) {
 		return "", invalid(fmt.Errorf("the name %.130q may have up to 128 letters, digits and ._:/@-", name))
 	}
-	return local.Owner(cmp.Or(name, "api")), nil
+	return announce.Owner(cmp.Or(name, "api")), nil
 }
 
-func parseSet(name string, prefixes []*apiv1.Prefix) (local.Owner, ledger.Set, error) {
+func parseSet(name string, prefixes []*apiv1.Prefix) (announce.Owner, announce.Set, error) {
 	owner, err := parseOwner(name)
 	if err != nil {
 		return "", nil, err
@@ -54,7 +53,7 @@ func parseSet(name string, prefixes []*apiv1.Prefix) (local.Owner, ledger.Set, e
 		}
 		list[i] = ext.HostPrefix{Prefix: prefix, Attributes: attributes}
 	}
-	set, err := ledger.NewSet(list)
+	set, err := announce.NewSet(list)
 	if err != nil {
 		return "", nil, invalid(err)
 	}
@@ -104,7 +103,7 @@ func (s *server) Withdraw(_ context.Context, request *apiv1.WithdrawRequest) (*a
 	return response, s.commit(a.plain, owner, a.plain.Sets[owner].Without(prefixes))
 }
 
-func (d *Daemon) checkWithdrawal(owner local.Owner, prefixes []netip.Prefix, response *apiv1.WithdrawResponse) error {
+func (d *Daemon) checkWithdrawal(owner announce.Owner, prefixes []netip.Prefix, response *apiv1.WithdrawResponse) error {
 	for _, prefix := range prefixes {
 		switch owners := d.local.Owners(prefix); {
 		case len(owners) == 0:
@@ -140,7 +139,7 @@ func (s *server) Hold(request *apiv1.HoldRequest, stream grpc.ServerStreamingSer
 	return status.Error(codes.Aborted, "another client holds this ID now")
 }
 
-func (s *server) beginHold(owner local.Owner, set ledger.Set, client *holder) error {
+func (s *server) beginHold(owner announce.Owner, set announce.Set, client *holder) error {
 	a := &s.d.announcer
 	a.Lock()
 	defer a.Unlock()
@@ -155,7 +154,7 @@ func (s *server) beginHold(owner local.Owner, set ledger.Set, client *holder) er
 }
 
 var drainModes = []apiv1.Drain{
-	local.NotDrained: apiv1.Drain_DRAIN_UNSPECIFIED, local.DrainMetric: apiv1.Drain_DRAIN_METRIC, local.DrainWithdraw: apiv1.Drain_DRAIN_WITHDRAW,
+	announce.NotDrained: apiv1.Drain_DRAIN_UNSPECIFIED, announce.DrainMetric: apiv1.Drain_DRAIN_METRIC, announce.DrainWithdraw: apiv1.Drain_DRAIN_WITHDRAW,
 }
 
 func (s *server) SetDrain(_ context.Context, request *apiv1.SetDrainRequest) (*apiv1.SetDrainResponse, error) {
@@ -166,11 +165,11 @@ func (s *server) SetDrain(_ context.Context, request *apiv1.SetDrainRequest) (*a
 	a := &s.d.announcer
 	a.Lock()
 	defer a.Unlock()
-	if err := a.plain.SetDrain(local.Drain(i)); err != nil {
+	if err := a.plain.SetDrain(announce.Drain(i)); err != nil {
 		return nil, cannotSave(err)
 	}
 	return ask(s, func() *apiv1.SetDrainResponse {
-		s.d.local.SetDrain(local.Drain(i))
+		s.d.local.SetDrain(announce.Drain(i))
 		s.d.flush()
 		s.d.log.Info("drain set", "drain", [...]string{"off", "metric", "withdraw"}[i])
 		return &apiv1.SetDrainResponse{}

@@ -12,8 +12,8 @@ import (
 
 	"lldproute/config"
 	"lldproute/lldp/ext"
-	"lldproute/plugin/internal/ledger"
-	"lldproute/plugin/internal/local"
+	"lldproute/plugin/internal/core/announce"
+	"lldproute/plugin/internal/state"
 )
 
 // maxAnnouncements limits the plain announcements, and again the held ones. It
@@ -24,9 +24,9 @@ const maxAnnouncements = 250_000
 // so that a slow disk holds up nothing but other such changes.
 type announcer struct {
 	sync.Mutex
-	plain, held *ledger.Book
+	plain, held *state.Book
 	// holders are the clients that hold prefixes now.
-	holders map[local.Owner]*holder
+	holders map[announce.Owner]*holder
 }
 
 type holder struct{ evict context.CancelFunc }
@@ -34,13 +34,13 @@ type holder struct{ evict context.CancelFunc }
 // restoreAnnouncements runs before the loop and the API do.
 func (d *Daemon) restoreAnnouncements() (err error) {
 	a := &d.announcer
-	if a.plain, a.held, err = ledger.Open(d.store); err != nil {
+	if a.plain, a.held, err = state.OpenBooks(d.store); err != nil {
 		return err
 	}
-	a.holders = map[local.Owner]*holder{}
-	for _, book := range [...]*ledger.Book{a.plain, a.held} {
+	a.holders = map[announce.Owner]*holder{}
+	for _, book := range [...]*state.Book{a.plain, a.held} {
 		for owner, set := range book.Sets {
-			d.applySet(owner, ledger.Difference(nil, set))
+			d.applySet(owner, announce.Difference(nil, set))
 		}
 	}
 	d.local.SetDrain(a.plain.Drain)
@@ -50,20 +50,20 @@ func (d *Daemon) restoreAnnouncements() (err error) {
 	return nil
 }
 
-func (d *Daemon) applySet(owner local.Owner, change ledger.Delta) {
+func (d *Daemon) applySet(owner announce.Owner, change announce.Delta) {
 	d.local.Expect(len(change.Remove) + len(change.Put))
 	for _, p := range change.Remove {
 		d.local.Unset(owner, p.Prefix)
 	}
 	for _, p := range change.Put {
-		d.local.Set(owner, p.Prefix, local.Want{Attributes: p.Attributes})
+		d.local.Set(owner, p.Prefix, announce.Want{Attributes: p.Attributes})
 	}
 }
 
 // commit makes next the owner's set: if it fits, then on disk, then on the wire. The caller holds the lock.
-func (s *server) commit(book *ledger.Book, owner local.Owner, next ledger.Set) error {
+func (s *server) commit(book *state.Book, owner announce.Owner, next announce.Set) error {
 	old := book.Sets[owner]
-	change := ledger.Difference(old, next)
+	change := announce.Difference(old, next)
 	if len(change.Put)+len(change.Remove) == 0 {
 		return nil
 	}
@@ -75,7 +75,7 @@ func (s *server) commit(book *ledger.Book, owner local.Owner, next ledger.Set) e
 			if s.d.surelyFits(change.Put) {
 				return nil
 			}
-			return s.d.try(owner, change, ledger.Difference(next, old))
+			return s.d.try(owner, change, announce.Difference(next, old))
 		}); cmp.Or(err, refusal) != nil {
 			return cmp.Or(err, refusal)
 		}
@@ -96,7 +96,7 @@ func cannotSave(err error) error {
 }
 
 // surelyFits spares the usual change its trial.
-func (d *Daemon) surelyFits(set ledger.Set) bool {
+func (d *Daemon) surelyFits(set announce.Set) bool {
 	type kind struct {
 		ext.Attributes
 		bits int
@@ -114,14 +114,14 @@ func (d *Daemon) surelyFits(set ledger.Set) bool {
 			return false
 		}
 	}
-	return d.local.Drain() != local.DrainWithdraw
+	return d.local.Drain() != announce.DrainWithdraw
 }
 
 // try lays a change out on every port, and takes it back before anything is sent.
-func (d *Daemon) try(owner local.Owner, change, undo ledger.Delta) (refusal error) {
+func (d *Daemon) try(owner announce.Owner, change, undo announce.Delta) (refusal error) {
 	drain := d.local.Drain()
-	if drain == local.DrainWithdraw {
-		d.local.SetDrain(local.NotDrained) // it must fit after the drain too
+	if drain == announce.DrainWithdraw {
+		d.local.SetDrain(announce.NotDrained) // it must fit after the drain too
 	}
 	d.applySet(owner, change)
 	d.spreadAnnouncements()
@@ -149,7 +149,7 @@ func (d *Daemon) try(owner local.Owner, change, undo ledger.Delta) (refusal erro
 }
 
 // release ends a hold, unless another client than the given one has it by now.
-func (d *Daemon) release(owner local.Owner, by *holder) {
+func (d *Daemon) release(owner announce.Owner, by *holder) {
 	a := &d.announcer
 	a.Lock()
 	defer a.Unlock()
@@ -157,7 +157,7 @@ func (d *Daemon) release(owner local.Owner, by *holder) {
 		return
 	}
 	delete(a.holders, owner)
-	change := ledger.Difference(a.held.Sets[owner], nil)
+	change := announce.Difference(a.held.Sets[owner], nil)
 	d.post(func() { d.applySet(owner, change) })
 	if err := a.held.Put(owner, nil); err != nil {
 		delete(a.held.Sets, owner)

@@ -19,7 +19,7 @@ import (
 
 	"lldproute/config"
 	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/plugin/internal/store"
+	"lldproute/plugin/internal/state"
 )
 
 // apiSocket is the path of the API's socket, held against other instances by a lock file beside it.
@@ -33,11 +33,11 @@ func claimSocket(cfg *config.Config) (*apiSocket, error) {
 	s := &apiSocket{path: cfg.Socket, group: cfg.SocketGroup}
 	err := os.MkdirAll(filepath.Dir(s.path), 0o755) //nolint:gosec // the socket's own mode guards it
 	if err == nil {
-		s.lock, err = store.Lock(s.path+".lock", os.O_RDWR|os.O_CREATE)
+		s.lock, err = state.Lock(s.path+".lock", os.O_RDWR|os.O_CREATE)
 	}
 	switch {
-	case errors.Is(err, store.ErrLocked):
-		return nil, fmt.Errorf("socket %s %w; stop that one first, or configure another socket", s.path, store.ErrLocked)
+	case errors.Is(err, state.ErrLocked):
+		return nil, fmt.Errorf("socket %s %w; stop that one first, or configure another socket", s.path, state.ErrLocked)
 	case err != nil:
 		return nil, fmt.Errorf("socket %s: %w; run as root, or configure a socket in a directory of your own", s.path, err)
 	}

@@ -11,11 +11,12 @@ import (
 	"slices"
 
 	"lldproute/config"
-	"lldproute/plugin/internal/backend/kernel"
-	"lldproute/plugin/internal/backend/staticd"
-	"lldproute/plugin/internal/backend/zapi"
-	"lldproute/plugin/internal/routing"
-	"lldproute/plugin/internal/store"
+	"lldproute/plugin/internal/model"
+	"lldproute/plugin/internal/output/fib"
+	"lldproute/plugin/internal/output/fib/kernel"
+	"lldproute/plugin/internal/output/fib/staticd"
+	zebrafib "lldproute/plugin/internal/output/fib/zebra"
+	"lldproute/plugin/internal/state"
 	"lldproute/zebra"
 )
 
@@ -45,7 +46,7 @@ func placeOf(cfg *config.Config) place {
 		tags := slices.AppendSeq([]uint32{routes.Tag, routes.AnycastTag, routes.LocatorTag, routes.DrainTag}, maps.Values(routes.AlgorithmTags))
 		slices.Sort(tags)
 		owned, _ := json.Marshal(staticd.Ownership{ // plain data, which always encodes
-			Distances: []uint8{routes.Distance, routes.DrainDistance, routing.GatewayDistance},
+			Distances: []uint8{routes.Distance, routes.DrainDistance, model.GatewayDistance},
 			Tags:      slices.DeleteFunc(tags, func(tag uint32) bool { return tag == 0 }),
 		})
 		return place{Backend: routes.Backend, Address: cfg.Northbound, Ownership: string(owned)}
@@ -61,7 +62,7 @@ func (p place) Check() error {
 	return nil
 }
 
-func (p place) open(table *routing.Table, resuming bool, log *slog.Logger) routing.Backend {
+func (p place) open(table *fib.Table, resuming bool, log *slog.Logger) fib.Backend {
 	switch p.Backend {
 	case config.BackendKernel:
 		return kernel.New(p.Protocol, table, resuming, log)
@@ -70,7 +71,7 @@ func (p place) open(table *routing.Table, resuming bool, log *slog.Logger) routi
 		_ = json.Unmarshal([]byte(p.Ownership), &owned) // at worst it owns nothing
 		return staticd.New(p.Address, owned, table, resuming, log)
 	default:
-		return zapi.New(config.FRR{RunDir: p.RunDir}, p.Type, table, resuming, log)
+		return zebrafib.New(config.FRR{RunDir: p.RunDir}, p.Type, table, resuming, log)
 	}
 }
 
@@ -79,21 +80,21 @@ func (p place) flush(log *slog.Logger) error {
 	if p == (place{}) {
 		return nil
 	}
-	backend := p.open(routing.NewTable(), false, log)
+	backend := p.open(fib.NewTable(), false, log)
 	if err := backend.Claim(); err != nil {
 		return err
 	}
 	stopped, cancel := context.WithCancel(context.Background())
 	cancel()
-	if err := backend.Run(stopped); !errors.Is(err, routing.ErrAway) {
+	if err := backend.Run(stopped); !errors.Is(err, fib.ErrAway) {
 		return err
 	}
 	return nil
 }
 
 // claimBackend returns the back end to start with, if any. Routes that an earlier run left elsewhere are removed.
-func (d *Daemon) claimBackend() (routing.Backend, error) {
-	earlier, err := store.Load[place](d.store, placeFile)
+func (d *Daemon) claimBackend() (fib.Backend, error) {
+	earlier, err := state.Load[place](d.store, placeFile)
 	if err != nil {
 		return nil, err
 	}
@@ -114,7 +115,7 @@ func (d *Daemon) claimBackend() (routing.Backend, error) {
 
 func (d *Daemon) syncBackend() {
 	here := placeOf(d.cfg)
-	d.backend.ensure(d, here != place{}, here, func() routing.Backend { return here.open(d.table, false, d.log.Logger) })
+	d.backend.ensure(d, here != place{}, here, func() fib.Backend { return here.open(d.table, false, d.log.Logger) })
 	d.notePlace(here)
 }
 
@@ -123,7 +124,7 @@ func (d *Daemon) notePlace(here place) bool {
 	if here == d.placed {
 		return true
 	}
-	if err := store.Save(d.store, placeFile, here, store.OutlivesCrash); err != nil {
+	if err := state.Save(d.store, placeFile, here, state.OutlivesCrash); err != nil {
 		d.log.Warn("cannot note where the routes are; a restart may lose them for a moment", "error", err)
 		return false
 	}
@@ -133,19 +134,19 @@ func (d *Daemon) notePlace(here place) bool {
 
 // Flush removes what a daemon that is not running has left: its routes, and the state to resume them from.
 func Flush(cfg *config.Config, log *slog.Logger) error {
-	state, err := store.Open(cfg.StateDir, log)
-	if errors.Is(err, store.ErrLocked) {
+	store, err := state.Open(cfg.StateDir, log)
+	if errors.Is(err, state.ErrLocked) {
 		return errors.New("the daemon is running, and removes its routes itself when it is stopped")
 	} else if err != nil {
 		return err
 	}
-	defer state.Close()
-	earlier, err := store.Load[place](state, placeFile)
+	defer store.Close()
+	earlier, err := state.Load[place](store, placeFile)
 	if here := placeOf(cfg); here != earlier {
 		err = errors.Join(err, here.flush(log))
 	}
 	if err := errors.Join(err, earlier.flush(log)); err != nil {
 		return err
 	}
-	return errors.Join(forgetState(state), state.Remove(placeFile))
+	return errors.Join(forgetState(store), store.Remove(placeFile))
 }

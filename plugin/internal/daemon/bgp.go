@@ -15,16 +15,17 @@ import (
 	"lldproute/lldp"
 	"lldproute/lldp/ext"
 	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/plugin/internal/inert"
-	"lldproute/plugin/internal/netstate"
-	"lldproute/plugin/internal/peers"
-	"lldproute/plugin/internal/store"
+	"lldproute/plugin/internal/core/discovery"
+	"lldproute/plugin/internal/model"
+	"lldproute/plugin/internal/output/bgpd"
+	"lldproute/plugin/internal/state"
+	"lldproute/plugin/internal/support/inert"
 )
 
-// discovery is BGP peer discovery.
-type discovery struct {
-	manager  service[string, *peers.Manager]
-	speakers map[string]peers.Speaker // by VRF
+// peering is BGP peer discovery.
+type peering struct {
+	manager  service[string, *bgpd.Manager]
+	speakers map[string]model.Speaker // by VRF
 	version  stateVersion
 }
 
@@ -40,8 +41,8 @@ const versionFile = "bgp"
 
 func (d *Daemon) syncDiscovery() {
 	socket, wanted := d.cfg.FRR.VTYSocket("bgpd"), (d.cfg.Learns() | d.cfg.Advertises()).Any(config.BGPPeers)
-	d.bgp.manager.ensure(d, wanted, socket, func() *peers.Manager {
-		return peers.New(socket, d.log.Logger, func(speakers map[string]peers.Speaker) {
+	d.bgp.manager.ensure(d, wanted, socket, func() *bgpd.Manager {
+		return bgpd.New(socket, d.log.Logger, func(speakers map[string]model.Speaker) {
 			d.post(func() {
 				d.bgp.speakers = speakers
 				d.graphChanged()
@@ -52,11 +53,11 @@ func (d *Daemon) syncDiscovery() {
 
 // offer returns what the port says of our BGP speaker, but for the State Version. It reports false while it knows too little.
 func (p *port) offer() (ext.BGPConfig, bool) {
-	cfg, bgpd := p.d.cfg.BGP, p.d.bgp.speakers[p.VRF.Value().String()]
+	cfg, speaker := p.d.cfg.BGP, p.d.bgp.speakers[p.VRF.Value().String()]
 	offer := ext.BGPConfig{
-		AS:         slices.DeleteFunc([]uint32{cmp.Or(cfg.AS, bgpd.AS), cfg.SecondAS}, func(as uint32) bool { return as == 0 }),
-		Identifier: cmp.Or(cfg.RouterID, bgpd.RouterID), Group: cfg.Group,
-		Capabilities: peers.Capabilities(cfg), KeyChain: cfg.KeyChain,
+		AS:         slices.DeleteFunc([]uint32{cmp.Or(cfg.AS, speaker.AS), cfg.SecondAS}, func(as uint32) bool { return as == 0 }),
+		Identifier: cmp.Or(cfg.RouterID, speaker.RouterID), Group: cfg.Group,
+		Capabilities: discovery.Capabilities(cfg), KeyChain: cfg.KeyChain,
 	}
 	own, addrs := p.peeringAddresses(), cfg.PeeringAddresses
 	if len(addrs) == 0 {
@@ -70,13 +71,13 @@ func (p *port) offer() (ext.BGPConfig, bool) {
 		offer.Peerings = append(offer.Peerings, peering)
 	}
 	offer.LocalAddresses = slices.DeleteFunc(slices.Clone(own), func(addr netip.Addr) bool { return slices.Contains(addrs, addr) })
-	return offer, p.Policy.Advertise.Any(config.BGPPeers) && len(addrs) > 0 && cmp.Or(cfg.AS, bgpd.AS) != 0
+	return offer, p.Policy.Advertise.Any(config.BGPPeers) && len(addrs) > 0 && cmp.Or(cfg.AS, speaker.AS) != 0
 }
 
 // peeringAddresses returns the port's lowest IPv4, global IPv6 and link-local address, as far as it has them.
 // A borrowed address, which names no link, is none of them.
 func (p *port) peeringAddresses() (lowest []netip.Addr) {
-	for _, addrs := range p.addressesByKind(func(a netstate.Address) bool {
+	for _, addrs := range p.addressesByKind(func(a model.Address) bool {
 		return a.Subnet != hostRoute(a.Addr) && (!a.Global || !p.d.net.IsShared(a.Addr))
 	}) {
 		lowest = append(lowest, addrs[:min(1, len(addrs))]...)
@@ -99,7 +100,7 @@ func (d *Daemon) advertiseBGP() {
 	if v, sum := &d.bgp.version, hex.EncodeToString(digest.Sum(nil)); len(offers) > 0 && sum != v.Digest {
 		// The date is a floor that holds even if the file is lost.
 		*v = stateVersion{Version: max(v.Version+1, uint32(time.Now().Unix())), Digest: sum}
-		if err := store.Save(d.store, versionFile, *v, store.OutlivesReboot); err != nil {
+		if err := state.Save(d.store, versionFile, *v, state.OutlivesReboot); err != nil {
 			d.log.Warn("cannot save the BGP State Version", "error", err)
 		}
 	}
@@ -116,21 +117,21 @@ func (d *Daemon) advertiseBGP() {
 	}
 }
 
-func (d *Daemon) candidates() []peers.Candidate {
-	var all []peers.Candidate
+func (d *Daemon) candidates() []model.PeerIntent {
+	var all []model.PeerIntent
 	for _, p := range d.sortedPorts() {
-		place := peers.Place{
+		place := discovery.Place{
 			Port: p.Name, Interface: p.routed.Name, VRF: p.VRF.Value().String(), Policy: p.Policy,
 			IsOwn: func(addr netip.Addr) bool { return d.net.IsOwn(p.VRF.Value().Index, addr) },
 			OnLink: func(addr netip.Addr) bool {
-				return slices.ContainsFunc(slices.Collect(d.net.Addresses(p.routed.Index)), func(a netstate.Address) bool { return a.Subnet.Contains(addr) })
+				return slices.ContainsFunc(slices.Collect(d.net.Addresses(p.routed.Index)), func(a model.Address) bool { return a.Subnet.Contains(addr) })
 			},
 		}
 		miscabling := ""
 		for _, n := range p.sortedNeighbors() {
 			if n.BGP != nil && p.Policy.Learn.Any(config.BGPPeers) {
-				all = append(all, peers.Judge(d.cfg.BGP, place, *n.BGP)...)
-				miscabling = cmp.Or(miscabling, peers.Miscabling(p.Policy, *n.BGP))
+				all = append(all, discovery.Judge(d.cfg.BGP, place, *n.BGP)...)
+				miscabling = cmp.Or(miscabling, discovery.Miscabling(p.Policy, *n.BGP))
 			}
 		}
 		if miscabling != "" && miscabling != p.miscabling {
@@ -139,7 +140,7 @@ func (d *Daemon) candidates() []peers.Candidate {
 		}
 		p.miscabling = miscabling
 	}
-	return peers.Merge(all)
+	return discovery.Merge(all)
 }
 
 func (s *server) ListPeers(context.Context, *apiv1.ListPeersRequest) (*apiv1.ListPeersResponse, error) {
@@ -154,7 +155,7 @@ func (s *server) ListPeers(context.Context, *apiv1.ListPeersRequest) (*apiv1.Lis
 	})
 }
 
-func peerView(peer peers.Peer) *apiv1.Peer {
+func peerView(peer bgpd.Peer) *apiv1.Peer {
 	view := &apiv1.Peer{
 		State: peer.State, Reason: inert.UTF8(peer.Reason), Vrf: inert.UTF8(peer.VRF), Neighbor: inert.UTF8(peer.Name),
 		PeerGroup: peer.Settings.PeerGroup, Group: peer.Speaker.Group, StateVersion: peer.StateVersion,

@@ -8,22 +8,24 @@ import (
 	"slices"
 
 	"lldproute/config"
-	"lldproute/plugin/internal/health"
-	"lldproute/plugin/internal/inert"
-	"lldproute/plugin/internal/local"
+	"lldproute/plugin/internal/core/announce"
+	"lldproute/plugin/internal/input/health"
+	"lldproute/plugin/internal/model"
+	"lldproute/plugin/internal/state"
+	"lldproute/plugin/internal/support/inert"
 )
 
 // check is the health check of one [[prefix]].
 type check struct {
 	prefix config.Prefix
-	state  health.State
+	state  model.Verdict
 	err    error
 	cancel context.CancelFunc // nil until it runs
 }
 
 func (c *check) describe() string {
 	switch {
-	case c.state == health.Unknown:
+	case c.state == model.NoVerdict:
 		return "health check has no result yet"
 	case c.err == nil:
 		return "health check failed before the restart"
@@ -33,7 +35,7 @@ func (c *check) describe() string {
 }
 
 func (d *Daemon) recallVerdicts() error {
-	memory, states, err := health.Recall(d.store, func(prefix netip.Prefix) bool {
+	memory, states, err := state.Recall(d.store, func(prefix netip.Prefix) bool {
 		return slices.ContainsFunc(d.cfg.Prefixes, func(p config.Prefix) bool { return p.Prefix == prefix && p.Check != nil })
 	})
 	d.verdicts = memory
@@ -77,7 +79,7 @@ func (d *Daemon) startCheck(c *check) {
 	c.cancel = cancel
 	prefix, settings, initial := c.prefix.Prefix, *c.prefix.Check, c.state
 	d.tasks.Go(func() {
-		health.Run(ctx, settings, initial, func(state health.State, cause error) {
+		health.Run(ctx, settings, initial, func(state model.Verdict, cause error) {
 			if err := d.verdicts.Remember(prefix, state); err != nil {
 				d.log.Warn("cannot save a health check's result; a restart may withdraw the prefix for a moment", "error", err)
 			}
@@ -90,7 +92,7 @@ func (d *Daemon) startCheck(c *check) {
 	})
 }
 
-func (d *Daemon) setVerdict(c *check, state health.State, cause error) {
+func (d *Daemon) setVerdict(c *check, state model.Verdict, cause error) {
 	c.state, c.err = state, cause
 	if want, ok := d.fixedWant(c.prefix); ok {
 		d.local.Set(fixedOwner, c.prefix.Prefix, want)
@@ -104,9 +106,9 @@ func (d *Daemon) setVerdict(c *check, state health.State, cause error) {
 	}
 }
 
-func (d *Daemon) fixedWant(p config.Prefix) (local.Want, bool) {
-	want := local.Want{Attributes: p.Attributes, Pinned: true}
-	if p.Check == nil || d.checks[p.Prefix].state == health.Passing {
+func (d *Daemon) fixedWant(p config.Prefix) (announce.Want, bool) {
+	want := announce.Want{Attributes: p.Attributes, Pinned: true}
+	if p.Check == nil || d.checks[p.Prefix].state == model.Passing {
 		return want, true
 	}
 	want.Metric = max(want.Metric, p.Check.FailMetric)

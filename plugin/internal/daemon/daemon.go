@@ -14,23 +14,21 @@ import (
 	"lldproute/config"
 	"lldproute/lldp"
 	"lldproute/lldp/agent"
-	"lldproute/plugin/internal/health"
-	"lldproute/plugin/internal/local"
-	"lldproute/plugin/internal/logging"
-	"lldproute/plugin/internal/netstate"
-	"lldproute/plugin/internal/resume"
-	"lldproute/plugin/internal/rib"
-	"lldproute/plugin/internal/routing"
-	"lldproute/plugin/internal/store"
+	"lldproute/plugin/internal/core/announce"
+	"lldproute/plugin/internal/core/rib"
+	"lldproute/plugin/internal/model"
+	"lldproute/plugin/internal/output/fib"
+	"lldproute/plugin/internal/state"
+	"lldproute/plugin/internal/support/logging"
 )
 
 // Daemon is a running lldproute.
 type Daemon struct {
 	version   string
 	log       *logging.Log
-	store     *store.Store
+	store     *state.Store
 	start     time.Time
-	table     *routing.Table
+	table     *fib.Table
 	announcer announcer
 
 	work chan func()
@@ -43,53 +41,53 @@ type Daemon struct {
 	cfg      *config.Config
 	chassis  lldp.ChassisID
 	hostname string
-	net      *netstate.State
+	net      *model.Network
 	ports    map[int]*port // by ifindex
 	due      []*port       // those with something to do
-	local    local.Database
+	local    announce.Database
 	rib      *rib.RIB
 	// ticking is whether a call of rib.Tick is on its way.
 	ticking  bool
-	backend  service[place, routing.Backend]
+	backend  service[place, fib.Backend]
 	placed   place // as on disk
-	saver    *resume.Saver
+	saver    *state.Saver
 	watchers watchers
 	trimmer  trimmer
 
 	checks     map[netip.Prefix]*check
-	verdicts   *health.Memory
+	verdicts   *state.Memory
 	routeWatch service[string, runnerFunc]
 	// upstream are the routes of [gateway] require_route that the kernel has.
-	upstream map[netstate.Destination]bool
+	upstream map[model.Destination]bool
 	// routesListed is whether the route watch, if there is one, has delivered its first listing.
 	routesListed bool
 
 	// kernelSIDs are the behaviours of the seg6local routes under our locators.
-	kernelSIDs  map[netstate.Destination]uint16
+	kernelSIDs  map[model.Destination]uint16
 	locatorTLVs map[netip.Prefix][]lldp.TLV
 
 	frrRouterID   netip.Addr
 	routerIDAsked bool
 	routerIDWatch service[config.FRR, runnerFunc]
-	bgp           discovery
+	bgp           peering
 	observers     observers
 	exports       exports
 }
 
-func newDaemon(version string, log *logging.Log, state *store.Store) *Daemon {
+func newDaemon(version string, log *logging.Log, state *state.Store) *Daemon {
 	d := &Daemon{
 		version: version, log: log, store: state, start: time.Now(),
-		table:       routing.NewTable(),
+		table:       fib.NewTable(),
 		work:        make(chan func(), 256),
-		net:         netstate.NewState(),
+		net:         model.NewNetwork(),
 		ports:       map[int]*port{},
-		kernelSIDs:  map[netstate.Destination]uint16{},
+		kernelSIDs:  map[model.Destination]uint16{},
 		locatorTLVs: map[netip.Prefix][]lldp.TLV{},
 		checks:      map[netip.Prefix]*check{},
-		upstream:    map[netstate.Destination]bool{},
+		upstream:    map[model.Destination]bool{},
 	}
 	d.ctx, d.stop = context.WithCancelCause(context.Background())
-	d.rib = rib.New(d.table, func(vrf routing.VRF, addr netip.Addr) bool { return d.net.IsOwn(vrf.Index, addr) })
+	d.rib = rib.New(d.table, func(vrf model.VRF, addr netip.Addr) bool { return d.net.IsOwn(vrf.Index, addr) })
 	return d
 }
 

@@ -6,11 +6,10 @@ import (
 	"time"
 
 	"lldproute/config"
-	"lldproute/plugin/internal/bgpls"
-	"lldproute/plugin/internal/ospf"
-	"lldproute/plugin/internal/routing"
-	"lldproute/plugin/internal/ted"
-	"lldproute/plugin/internal/topo"
+	"lldproute/plugin/internal/model"
+	"lldproute/plugin/internal/output/bgpls"
+	"lldproute/plugin/internal/output/ospf"
+	"lldproute/plugin/internal/output/ted"
 )
 
 // graphDelay merges a burst of changes into one look at all ports.
@@ -22,7 +21,7 @@ type exports struct {
 	ted   service[config.FRR, *ted.Feeder]
 	ospf  service[config.OSPF, *ospf.Flooder]
 	// area is what the other routers have flooded. Its Self is ospfd's router ID.
-	area topo.Graph
+	area model.Graph
 	// due is whether a look at the graph is on its way.
 	due bool
 }
@@ -43,10 +42,10 @@ func (d *Daemon) syncExports() {
 	if cfg.OSPF != nil {
 		settings = *cfg.OSPF
 	} else {
-		d.setArea(topo.Graph{})
+		d.setArea(model.Graph{})
 	}
 	e.ospf.ensure(d, cfg.OSPF != nil, settings, func() (flooder *ospf.Flooder) {
-		flooder = ospf.New(settings, d.log.Logger, func(area topo.Graph) {
+		flooder = ospf.New(settings, d.log.Logger, func(area model.Graph) {
 			d.post(func() {
 				if e.ospf.runner == flooder {
 					d.setArea(area)
@@ -70,7 +69,7 @@ func bgplsKey(table *config.BGPLS) string {
 	return key
 }
 
-func (d *Daemon) setArea(area topo.Graph) {
+func (d *Daemon) setArea(area model.Graph) {
 	if area.Self != d.exports.area.Self {
 		d.describeAll()
 	}
@@ -107,7 +106,7 @@ func (d *Daemon) exportGraph() {
 	}
 }
 
-func (d *Daemon) exportPrefixes(keys []routing.Key) {
+func (d *Daemon) exportPrefixes(keys []model.Key) {
 	if len(keys) > 0 {
 		d.graphChanged()
 	}
@@ -115,10 +114,10 @@ func (d *Daemon) exportPrefixes(keys []routing.Key) {
 		return
 	}
 	for _, key := range keys {
-		var prefixes []topo.Prefix
+		var prefixes []model.NodePrefix
 		for path := range d.rib.PathsOf(key) {
 			if path.Accepted && !path.Locator && key.Prefix.Bits() > 0 {
-				prefixes = append(prefixes, topo.Prefix{
+				prefixes = append(prefixes, model.NodePrefix{
 					Node: path.Sender.Node, Prefix: key.Prefix, Metric: path.Metric, Algorithm: path.Algorithm, Anycast: path.Anycast,
 				})
 			}

@@ -7,17 +7,17 @@ import (
 
 	"lldproute/config"
 	"lldproute/lldp"
-	"lldproute/plugin/internal/topo"
+	"lldproute/plugin/internal/model"
 )
 
 // graph returns the topology that the ports see.
-func (d *Daemon) graph() topo.Graph {
-	g := topo.Graph{Self: topo.Identify(d.routerID(), d.chassis)}
-	self := topo.Node{ID: g.Self, Name: d.systemName()}
+func (d *Daemon) graph() model.Graph {
+	g := model.Graph{Self: model.IdentifyNode(d.routerID(), d.chassis)}
+	self := model.Node{ID: g.Self, Name: d.systemName()}
 	if d.cfg.Advertises().Any(config.SRv6) {
 		self.SRv6 = &d.cfg.SRv6
 	}
-	b := graphBuilder{Graph: g, nodes: map[topo.NodeID]int{}, bundles: map[bundleKey]int{}}
+	b := graphBuilder{Graph: g, nodes: map[model.NodeID]int{}, bundles: map[bundleKey]int{}}
 	b.addNode(self)
 	for _, p := range d.sortedPorts() {
 		for _, n := range p.sortedNeighbors() {
@@ -25,7 +25,7 @@ func (d *Daemon) graph() topo.Graph {
 		}
 	}
 	for _, link := range b.Links {
-		slices.SortFunc(link.Members, func(a, b topo.Pair) int { return cmp.Compare(a.Local, b.Local) })
+		slices.SortFunc(link.Members, func(a, b model.IDPair) int { return cmp.Compare(a.Local, b.Local) })
 	}
 	for _, i := range b.toHosts {
 		b.Links = append(b.Links, b.Links[i].Reverse())
@@ -34,8 +34,8 @@ func (d *Daemon) graph() topo.Graph {
 }
 
 type graphBuilder struct {
-	topo.Graph
-	nodes   map[topo.NodeID]int
+	model.Graph
+	nodes   map[model.NodeID]int
 	bundles map[bundleKey]int
 	// toHosts are the links whose far end will not report its own half.
 	toHosts []int
@@ -43,10 +43,10 @@ type graphBuilder struct {
 
 type bundleKey struct {
 	index  int
-	remote topo.NodeID
+	remote model.NodeID
 }
 
-func (b *graphBuilder) addNode(node topo.Node) {
+func (b *graphBuilder) addNode(node model.Node) {
 	if i, known := b.nodes[node.ID]; known {
 		b.Nodes[i].SRv6 = cmp.Or(b.Nodes[i].SRv6, node.SRv6)
 		return
@@ -56,7 +56,7 @@ func (b *graphBuilder) addNode(node topo.Node) {
 
 // addNeighbor passes over the agents that bring nothing to route by, such as a NIC's firmware.
 func (b *graphBuilder) addNeighbor(p *port, n *neighbor) {
-	node := topo.Node{ID: n.Sender.Node, Name: n.Name}
+	node := model.Node{ID: n.Sender.Node, Name: n.Name}
 	if p.Policy.Learn.Any(config.SRv6) {
 		node.SRv6 = n.SRv6
 	}
@@ -68,7 +68,7 @@ func (b *graphBuilder) addNeighbor(p *port, n *neighbor) {
 	b.addNode(node)
 	for locator, path := range n.LearntLocators(p.d.rib) {
 		if path.Accepted {
-			b.Locators = append(b.Locators, topo.Prefix{
+			b.Locators = append(b.Locators, model.NodePrefix{
 				Node: node.ID, Prefix: locator.Prefix, Metric: locator.Metric, MTID: locator.MTID,
 				Algorithm: locator.Algorithm, Anycast: path.Anycast, Locator: true, SIDs: locator.SIDs,
 			})
@@ -89,7 +89,7 @@ func (b *graphBuilder) addNeighbor(p *port, n *neighbor) {
 	if partner != n {
 		return
 	}
-	link, pair := &b.Links[i], topo.Pair{Local: p.interfaceID(), Remote: n.InterfaceID}
+	link, pair := &b.Links[i], model.IDPair{Local: p.interfaceID(), Remote: n.InterfaceID}
 	if link.Paired = true; p.bundle() != "" {
 		link.Members = append(link.Members, pair)
 	} else {
@@ -97,8 +97,8 @@ func (b *graphBuilder) addNeighbor(p *port, n *neighbor) {
 	}
 }
 
-func (p *port) linkTo(n *neighbor, self topo.NodeID) topo.Link {
-	link := topo.Link{Local: self, Remote: n.Sender.Node, Name: cmp.Or(p.bundle(), p.Name), IDs: topo.Pair{Local: p.interfaceID()}}
+func (p *port) linkTo(n *neighbor, self model.NodeID) model.Edge {
+	link := model.Edge{Local: self, Remote: n.Sender.Node, Name: cmp.Or(p.bundle(), p.Name), IDs: model.IDPair{Local: p.interfaceID()}}
 	if p.bundle() != "" {
 		link.IDs.Local = uint32(p.link.Master)
 	}

@@ -8,7 +8,7 @@ import (
 
 	"lldproute/config"
 	"lldproute/lldp"
-	"lldproute/plugin/internal/store"
+	"lldproute/plugin/internal/state"
 )
 
 func (d *Daemon) readHostname() {
@@ -38,12 +38,12 @@ func (d *Daemon) chassisID(cfg *config.Config) (lldp.ChassisID, error) {
 	if d.chassis.Value != "" && d.cfg.LLDP.ChassisID == "" {
 		return d.chassis, nil
 	}
-	saved, err := store.Load[identity](d.store, "identity")
+	saved, err := state.Load[identity](d.store, "identity")
 	if err == nil && saved.ChassisID == "" {
 		var random [8]byte
 		_, _ = rand.Read(random[:]) // it never fails
 		saved.ChassisID = hex.EncodeToString(random[:])
-		if err := store.Save(d.store, "identity", saved, store.OutlivesReboot); err != nil {
+		if err := state.Save(d.store, "identity", saved, state.OutlivesReboot); err != nil {
 			d.log.Warn("cannot save the Chassis ID; the next start will have another", "error", err)
 		}
 	}

@@ -1,33 +1,34 @@
 package daemon
 
 import (
-	"lldproute/plugin/internal/netstate"
+	"lldproute/plugin/internal/input/kernel"
+	"lldproute/plugin/internal/model"
 )
 
 // applyUpdate takes in what the kernel reports of links, addresses and neighbours.
-func (d *Daemon) applyUpdate(update netstate.Update[netstate.Event]) {
+func (d *Daemon) applyUpdate(update kernel.Update[model.NetworkChange]) {
 	events := update.Events
 	if update.Full {
 		events = append(d.net.Missing(events), events...)
 	}
 	// A listing has the links in no useful order, so ports wait until all are in.
 	for _, event := range events {
-		var before netstate.Link
-		if link, ok := event.Object.(netstate.Link); ok {
+		var before model.Link
+		if link, ok := event.Object.(model.Link); ok {
 			before, _ = d.net.Link(link.Index)
 		}
 		if !d.net.Apply(event) {
 			continue
 		}
 		switch object := event.Object.(type) {
-		case netstate.Link:
+		case model.Link:
 			d.linkSourceChanged(before, object)
 			if !update.Full {
 				d.linkChanged(object)
 			}
-		case netstate.Address:
+		case model.Address:
 			d.addressChanged(object)
-		case netstate.Neighbor:
+		case model.CacheEntry:
 			d.cacheChanged(object)
 		}
 	}
@@ -41,7 +42,7 @@ func (d *Daemon) applyUpdate(update netstate.Update[netstate.Event]) {
 	}
 }
 
-func (d *Daemon) linkChanged(link netstate.Link) {
+func (d *Daemon) linkChanged(link model.Link) {
 	d.syncPort(link.Index)
 	if !link.Aggregates() && link.Kind != "vrf" {
 		return
@@ -53,7 +54,7 @@ func (d *Daemon) linkChanged(link netstate.Link) {
 	}
 }
 
-func (d *Daemon) addressChanged(address netstate.Address) {
+func (d *Daemon) addressChanged(address model.Address) {
 	d.syncSourceAddress(address.Link, address.Addr)
 	d.rib.AddressChanged(address.Addr)
 	for _, p := range d.ports {
@@ -63,7 +64,7 @@ func (d *Daemon) addressChanged(address netstate.Address) {
 	}
 }
 
-func (d *Daemon) cacheChanged(entry netstate.Neighbor) {
+func (d *Daemon) cacheChanged(entry model.CacheEntry) {
 	for _, p := range d.ports {
 		if p.routed.Index == entry.Link && len(p.neighbors) > 0 {
 			p.want(resolve)

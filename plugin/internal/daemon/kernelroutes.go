@@ -10,9 +10,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"lldproute/config"
-	"lldproute/plugin/internal/local"
-	"lldproute/plugin/internal/netstate"
-	"lldproute/plugin/internal/rtnl"
+	"lldproute/plugin/internal/core/announce"
+	"lldproute/plugin/internal/input/kernel"
+	"lldproute/plugin/internal/model"
 )
 
 const routeOwnerPrefix = "source "
@@ -45,18 +45,18 @@ func (d *Daemon) routeInterest() (interest routeInterest, wanted bool) {
 }
 
 // takes counts blackholes too, which is how CNI plugins mark a node's block of addresses.
-func (i routeInterest) takes(s config.Source, r rtnl.Route) bool {
+func (i routeInterest) takes(s config.Source, r model.KernelRoute) bool {
 	return r.Table == s.Table && (s.Protocol == nil || r.Protocol == *s.Protocol) && (i.Learnt == 0 || r.Protocol != i.Learnt) &&
 		r.Type != unix.RTN_BROADCAST && r.Type != unix.RTN_ANYCAST && r.Type != unix.RTN_MULTICAST && r.Type != unix.RTN_THROW &&
 		r.Prefix.Bits() > 0 && config.Unroutable(r.Prefix) == "" && s.Allow.Permits(r.Prefix)
 }
 
-func (i routeInterest) isUpstream(r rtnl.Route) bool {
+func (i routeInterest) isUpstream(r model.KernelRoute) bool {
 	return slices.Contains(i.Upstream, r.Prefix) && r.Type == unix.RTN_UNICAST &&
-		(len(r.Hops) == 0 || slices.ContainsFunc(r.Hops, func(hop rtnl.Hop) bool { return !hop.Dead }))
+		(len(r.Hops) == 0 || slices.ContainsFunc(r.Hops, func(hop model.KernelHop) bool { return !hop.Dead }))
 }
 
-func (i routeInterest) keeps(r rtnl.Route) bool {
+func (i routeInterest) keeps(r model.KernelRoute) bool {
 	return r.Action != 0 && len(i.Locators) > 0 || slices.Contains(i.Upstream, r.Prefix) ||
 		slices.ContainsFunc(i.Sources, func(s config.Source) bool { return i.takes(s, r) })
 }
@@ -67,7 +67,7 @@ func (d *Daemon) syncRouteWatch() {
 	key, _ := json.Marshal(interest) // plain data, which always encodes
 	d.routeWatch.ensure(d, wanted, string(key), func() runnerFunc {
 		return func(ctx context.Context) {
-			netstate.WatchRoutes(ctx, d.log.Logger, interest.keeps, func(update netstate.Update[netstate.Routes]) {
+			kernel.WatchRoutes(ctx, d.log.Logger, interest.keeps, func(update kernel.Update[model.KernelRoutes]) {
 				d.post(func() {
 					if ctx.Err() == nil {
 						d.applyRoutes(interest, update)
@@ -77,11 +77,11 @@ func (d *Daemon) syncRouteWatch() {
 		}
 	})
 	if !wanted {
-		d.applyRoutes(interest, netstate.Update[netstate.Routes]{Full: true})
+		d.applyRoutes(interest, kernel.Update[model.KernelRoutes]{Full: true})
 	}
 }
 
-func (d *Daemon) applyRoutes(interest routeInterest, update netstate.Update[netstate.Routes]) {
+func (d *Daemon) applyRoutes(interest routeInterest, update kernel.Update[model.KernelRoutes]) {
 	listed := wants{}
 	if update.Full {
 		clear(d.upstream)
@@ -103,11 +103,11 @@ func (d *Daemon) applyRoutes(interest routeInterest, update netstate.Update[nets
 			}
 		}
 		for i, source := range interest.Sources {
-			owner, want := local.Owner(routeOwnerPrefix+strconv.Itoa(i+1)), local.Want{Attributes: source.Attributes}
-			switch taken := slices.ContainsFunc(event.Routes, func(r rtnl.Route) bool { return interest.takes(source, r) }); {
+			owner, want := announce.Owner(routeOwnerPrefix+strconv.Itoa(i+1)), announce.Want{Attributes: source.Attributes}
+			switch taken := slices.ContainsFunc(event.Routes, func(r model.KernelRoute) bool { return interest.takes(source, r) }); {
 			case taken && update.Full:
 				if listed[owner] == nil {
-					listed[owner] = map[netip.Prefix]local.Want{}
+					listed[owner] = map[netip.Prefix]announce.Want{}
 				}
 				listed[owner][event.Prefix] = want
 			case taken:
@@ -127,6 +127,6 @@ func (d *Daemon) applyRoutes(interest routeInterest, update netstate.Update[nets
 func (p *port) hasUpstream() bool {
 	required, table := p.d.cfg.Gateway.RequireRoute, p.VRF.Value().KernelTable()
 	return len(required) == 0 || slices.ContainsFunc(required, func(prefix netip.Prefix) bool {
-		return p.d.upstream[netstate.Destination{Table: table, Prefix: prefix}]
+		return p.d.upstream[model.Destination{Table: table, Prefix: prefix}]
 	})
 }

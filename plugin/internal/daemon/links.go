@@ -8,7 +8,7 @@ import (
 	"lldproute/config"
 	"lldproute/lldp"
 	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/plugin/internal/inert"
+	"lldproute/plugin/internal/support/inert"
 )
 
 func (p *port) interfaceID() uint32 {

@@ -13,14 +13,13 @@ import (
 	"lldproute/lldp"
 	"lldproute/lldp/ext"
 	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/plugin/internal/heard"
-	"lldproute/plugin/internal/inert"
-	"lldproute/plugin/internal/local"
-	"lldproute/plugin/internal/netstate"
-	"lldproute/plugin/internal/rtnl"
+	"lldproute/plugin/internal/api"
+	"lldproute/plugin/internal/core/announce"
+	"lldproute/plugin/internal/model"
+	"lldproute/plugin/internal/support/inert"
 )
 
-const locatorOwner local.Owner = "[[locator]]"
+const locatorOwner announce.Owner = "[[locator]]"
 
 // seg6localBehaviors names the kernel's actions. It has more, which IANA does not number.
 var seg6localBehaviors = map[uint32]string{
@@ -32,13 +31,13 @@ var seg6localBehaviors = map[uint32]string{
 
 // syncLocators puts the [[locator]] tables into the local database, as the host prefixes that they also are.
 func (d *Daemon) syncLocators() {
-	set := map[netip.Prefix]local.Want{}
+	set := map[netip.Prefix]announce.Want{}
 	for _, l := range d.cfg.Locators {
 		metric := uint8(min(l.Metric, math.MaxUint8-1)) // 255 would read as drained
 		if l.Metric == math.MaxUint32 {
 			metric = math.MaxUint8
 		}
-		set[l.Prefix] = local.Want{Attributes: ext.Attributes{Metric: metric, Algorithm: l.Algorithm, Locator: true}, MTID: l.MTID}
+		set[l.Prefix] = announce.Want{Attributes: ext.Attributes{Metric: metric, Algorithm: l.Algorithm, Locator: true}, MTID: l.MTID}
 	}
 	d.local.Replace(ownedBy(string(locatorOwner)), wants{locatorOwner: set})
 	for prefix := range d.locatorTLVs {
@@ -46,15 +45,15 @@ func (d *Daemon) syncLocators() {
 	}
 }
 
-func (d *Daemon) setKernelSID(event netstate.Routes) {
+func (d *Daemon) setKernelSID(event model.KernelRoutes) {
 	delete(d.kernelSIDs, event.Destination)
-	if i := slices.IndexFunc(event.Routes, func(r rtnl.Route) bool { return seg6localBehaviors[r.Action] != "" }); i >= 0 {
+	if i := slices.IndexFunc(event.Routes, func(r model.KernelRoute) bool { return seg6localBehaviors[r.Action] != "" }); i >= 0 {
 		d.kernelSIDs[event.Destination] = ext.Behaviors()[seg6localBehaviors[event.Routes[i].Action]]
 	}
 }
 
 // locator returns how an announced locator goes into a Locator TLV.
-func (d *Daemon) locator(prefix netip.Prefix, want local.Want) ext.Locator {
+func (d *Daemon) locator(prefix netip.Prefix, want announce.Want) ext.Locator {
 	l := ext.Locator{Prefix: prefix, Metric: uint32(want.Metric), Algorithm: want.Algorithm}
 	if i := slices.IndexFunc(d.cfg.Locators, func(l config.Locator) bool { return l.Prefix == prefix }); i >= 0 {
 		configured := d.cfg.Locators[i]
@@ -101,7 +100,7 @@ func (s *server) ListLocators(context.Context, *apiv1.ListLocatorsRequest) (*api
 		for _, p := range s.d.sortedPorts() {
 			for _, n := range p.sortedNeighbors() {
 				for locator, path := range n.LearntLocators(s.d.rib) {
-					view := heard.LocatorView(locator, n.SRv6)
+					view := api.LocatorView(locator, n.SRv6)
 					view.Port, view.State, view.Reason = inert.UTF8(p.Name), path.State.String(), inert.UTF8(path.Reason)
 					view.ChassisId, view.SystemName = inert.UTF8(n.database.MSAP.Chassis.String()), inert.UTF8(n.Name)
 					response.Locators = append(response.Locators, view)

@@ -4,7 +4,7 @@ import (
 	"sync"
 	"time"
 
-	"lldproute/plugin/internal/footprint"
+	"lldproute/plugin/internal/support/footprint"
 )
 
 // quietTime is how long a burst must be over before it is trimmed.

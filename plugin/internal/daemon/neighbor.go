@@ -9,20 +9,19 @@ import (
 
 	"lldproute/lldp"
 	"lldproute/lldp/agent"
-	"lldproute/plugin/internal/heard"
-	"lldproute/plugin/internal/nexthop"
-	"lldproute/plugin/internal/rib"
-	"lldproute/plugin/internal/routing"
-	"lldproute/plugin/internal/topo"
+	"lldproute/plugin/internal/core/learn"
+	"lldproute/plugin/internal/core/rib"
+	"lldproute/plugin/internal/input/kernel"
+	"lldproute/plugin/internal/model"
 )
 
 // neighbor is a remote agent on a port.
 type neighbor struct {
-	heard.Neighbor
+	learn.Neighbor
 	database *agent.Neighbor
-	learntBy heard.Rules
+	learntBy learn.Rules
 
-	hops [2]nexthop.Choice // by rib.Family
+	hops [2]learn.Choice // by rib.Family
 	// needed are the families that it had prefixes of when those were chosen.
 	needed [2]bool
 	// solicitations is how many rounds were sent since its addresses last changed.
@@ -30,8 +29,8 @@ type neighbor struct {
 	nextRound     *time.Timer
 }
 
-func (p *port) rules() heard.Rules {
-	return heard.Rules{Subtypes: p.d.cfg.Subtypes, Learn: p.Policy.Learn, Config: p.d.cfg}
+func (p *port) rules() learn.Rules {
+	return learn.Rules{Subtypes: p.d.cfg.Subtypes, Learn: p.Policy.Learn, Config: p.d.cfg}
 }
 
 // learn takes a neighbour's new database.
@@ -39,7 +38,7 @@ func (p *port) learn(database *agent.Neighbor) {
 	n := p.neighbors[database.MSAP]
 	isNew := n == nil
 	if isNew {
-		n = &neighbor{Neighbor: heard.Neighbor{Sender: p.d.rib.NewSender(&p.Port, database.MSAP)}, hops: p.restoredHops}
+		n = &neighbor{Neighbor: learn.Neighbor{Sender: p.d.rib.NewSender(&p.Port, database.MSAP)}, hops: p.restoredHops}
 		p.neighbors[database.MSAP] = n
 		p.syncGate()
 	}
@@ -51,13 +50,13 @@ func (p *port) learn(database *agent.Neighbor) {
 		for family, hop := range n.hops {
 			// An address that it no longer advertises, or under another MAC address, must prove itself again.
 			if n.database.Source != database.Source || lists(addresses, hop.Addr) && !lists(n.ManagementAddresses, hop.Addr) {
-				n.hops[family] = nexthop.Choice{}
+				n.hops[family] = learn.Choice{}
 			}
 		}
 	}
 	n.database = database
 	if moved { // the router ID is one of the addresses
-		p.d.rib.SetNode(n.Sender, topo.Identify(n.RouterID(), database.MSAP.Chassis))
+		p.d.rib.SetNode(n.Sender, model.IdentifyNode(n.RouterID(), database.MSAP.Chassis))
 	}
 	if moved || n.Sender.Needs() != n.needed {
 		p.resolve(n, moved)
@@ -108,8 +107,8 @@ func (p *port) forget(msap lldp.MSAP, cause agent.Cause) {
 	p.Log.Info("neighbor lost", "neighbor", msap.Chassis.String(), "name", n.Name, "reason", cause)
 }
 
-func (p *port) facts(n *neighbor) nexthop.Facts {
-	facts := nexthop.Facts{
+func (p *port) facts(n *neighbor) learn.Facts {
+	facts := learn.Facts{
 		Source: n.database.Source,
 		Own:    slices.Collect(p.d.net.Addresses(p.routed.Index)),
 		Cache:  p.d.net.Neighbors(p.routed.Index),
@@ -143,7 +142,7 @@ func (p *port) resolve(n *neighbor, anew bool) {
 		case !choice.Addr.IsValid():
 			hops[family].Reason = facts.Reason(ipv4)
 		default:
-			hops[family].NextHop = routing.NextHop{
+			hops[family].NextHop = model.NextHop{
 				Addr: choice.Addr, OnLink: choice.OnLink, Index: p.routed.Index, Interface: p.routed.Name, Flaps: p.routed.CarrierLosses,
 			}
 		}
@@ -163,9 +162,9 @@ func (p *port) solicit(n *neighbor, addrs []netip.Addr, allNodes bool) {
 	const firstPause, mostDoublings = 100 * time.Millisecond, 6
 	link, log := p.routed, p.Log
 	p.d.tasks.Go(func() {
-		err := nexthop.Solicit(link.Index, addrs)
+		err := kernel.Solicit(link.Index, addrs)
 		if allNodes && err == nil {
-			err = nexthop.SolicitAll(link)
+			err = kernel.SolicitAll(link)
 		}
 		if err != nil {
 			log.Debug("cannot solicit a next hop", "error", err)

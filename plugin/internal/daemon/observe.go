@@ -9,13 +9,11 @@ import (
 
 	"lldproute/config"
 	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/plugin/internal/fpm"
-	"lldproute/plugin/internal/inert"
-	"lldproute/plugin/internal/metrics"
-	"lldproute/plugin/internal/netstate"
-	"lldproute/plugin/internal/rib"
-	"lldproute/plugin/internal/routing"
-	"lldproute/plugin/internal/rtnl"
+	"lldproute/plugin/internal/api/metrics"
+	"lldproute/plugin/internal/core/rib"
+	"lldproute/plugin/internal/input/fpm"
+	"lldproute/plugin/internal/model"
+	"lldproute/plugin/internal/support/inert"
 )
 
 // observers are the parts that only watch the routes.
@@ -27,7 +25,7 @@ type observers struct {
 func (d *Daemon) syncObservers() {
 	o, settings := &d.observers, fpm.Settings{FPM: d.cfg.FPM, Protocol: d.cfg.Routes.KernelProtocol()}
 	o.fpm.ensure(d, settings.Listen.IsValid(), settings, func() *fpm.Server {
-		return fpm.New(settings, d.log.Logger, func(told []netstate.Destination) {
+		return fpm.New(settings, d.log.Logger, func(told []model.Destination) {
 			at := time.Now()
 			d.post(func() { d.timeConfirmations(told, at) })
 		})
@@ -41,31 +39,31 @@ func (d *Daemon) syncObservers() {
 }
 
 // dataPlane returns the next hops that FPM has carried for a route.
-func (d *Daemon) dataPlane(key routing.Key) []rtnl.Hop {
+func (d *Daemon) dataPlane(key model.Key) []model.KernelHop {
 	if !d.observers.fpm.running {
 		return nil
 	}
-	return d.observers.fpm.runner.Hops(netstate.Destination{Table: key.VRF.Value().KernelTable(), Prefix: key.Prefix})
+	return d.observers.fpm.runner.Hops(model.Destination{Table: key.VRF.Value().KernelTable(), Prefix: key.Prefix})
 }
 
 // confirmed reports whether the data plane was told of exactly the desired next hops.
-func (d *Daemon) confirmed(key routing.Key, route *routing.Route) bool {
+func (d *Daemon) confirmed(key model.Key, route *model.Route) bool {
 	told := d.dataPlane(key)
 	return route != nil && len(told) == len(route.NextHops) &&
-		!slices.ContainsFunc(route.NextHops, func(hop routing.NextHop) bool { return !fpm.Has(told, hop.Index, hop.Addr) })
+		!slices.ContainsFunc(route.NextHops, func(hop model.NextHop) bool { return !fpm.Has(told, hop.Index, hop.Addr) })
 }
 
-func (d *Daemon) timeConfirmations(told []netstate.Destination, at time.Time) {
+func (d *Daemon) timeConfirmations(told []model.Destination, at time.Time) {
 	if !d.observers.metrics.running {
 		return
 	}
-	vrfs := map[uint32]unique.Handle[routing.VRF]{}
+	vrfs := map[uint32]unique.Handle[model.VRF]{}
 	for _, p := range d.ports {
 		vrfs[p.VRF.Value().KernelTable()] = p.VRF
 	}
 	for _, to := range told {
 		vrf, known := vrfs[to.Table]
-		if key := (routing.Key{VRF: vrf, Prefix: to.Prefix}); known && d.confirmed(key, d.table.Desired(key)) {
+		if key := (model.Key{VRF: vrf, Prefix: to.Prefix}); known && d.confirmed(key, d.table.Desired(key)) {
 			if took, first := d.table.Confirm(key, at); first {
 				d.observers.metrics.runner.Confirmed.Observe(took.Seconds())
 			}
@@ -91,14 +89,14 @@ func (d *Daemon) snapshot() metrics.Snapshot {
 		Status: d.status(), Conflicts: d.rib.Conflicts(),
 		Routes: map[string]int{}, Peers: map[string]int{}, Announcements: map[string]int{"sent": 0, "not sent": 0},
 	}
-	for state := routing.Pending; state <= routing.Rejected; state++ {
+	for state := model.Pending; state <= model.Rejected; state++ {
 		s.Routes[state.String()] = 0
 	}
 	if d.observers.fpm.running {
 		s.Unconfirmed = new(0)
 	}
 	for key := range d.rib.Keys() {
-		var route *routing.Route
+		var route *model.Route
 		for path := range d.rib.PathsOf(key) {
 			s.Routes[path.State.String()]++
 			route = cmp.Or(route, path.Route)

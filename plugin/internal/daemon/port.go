@@ -10,20 +10,19 @@ import (
 	"lldproute/lldp"
 	"lldproute/lldp/agent"
 	"lldproute/lldp/layout"
-	"lldproute/plugin/internal/logging"
-	"lldproute/plugin/internal/netstate"
-	"lldproute/plugin/internal/nexthop"
-	"lldproute/plugin/internal/rib"
-	"lldproute/plugin/internal/routing"
+	"lldproute/plugin/internal/core/learn"
+	"lldproute/plugin/internal/core/rib"
+	"lldproute/plugin/internal/model"
+	"lldproute/plugin/internal/support/logging"
 )
 
 // port is an interface that LLDP runs on.
 type port struct {
 	d *Daemon
 	rib.Port
-	link netstate.Link
+	link model.Link
 	// routed is the link that has its addresses and routes: itself, or its bond or bridge.
-	routed netstate.Link
+	routed model.Link
 
 	socket *socket // nil while err is set, and once closed
 	err    error
@@ -43,7 +42,7 @@ type port struct {
 	// unsaved is whether the neighbours differ from the port's state file.
 	unsaved bool
 	// restoredHops are for the neighbour that is being restored.
-	restoredHops [2]nexthop.Choice
+	restoredHops [2]learn.Choice
 
 	chores chores
 	timer  *time.Timer
@@ -87,7 +86,7 @@ func (d *Daemon) describeAll() {
 
 // policyFor returns the [[port]] for a link, or nil. LLDP is a matter of one
 // cable, so a bond or bridge is no port: its members are, under its entry unless they have their own.
-func (d *Daemon) policyFor(link netstate.Link) *config.Port {
+func (d *Daemon) policyFor(link model.Link) *config.Port {
 	if !link.Ethernet || link.Aggregates() || link.Kind == "vrf" {
 		return nil
 	}
@@ -106,7 +105,7 @@ func (d *Daemon) syncPort(index int) {
 		policy = d.policyFor(link)
 	}
 	routed, device := d.net.Routed(link), d.net.VRF(link)
-	vrf := unique.Make(routing.VRF{Name: device.Name, Index: device.Index, Table: device.Table})
+	vrf := unique.Make(model.VRF{Name: device.Name, Index: device.Index, Table: device.Table})
 
 	p := d.ports[index]
 	if p != nil && (policy == nil || link.Name != p.link.Name || vrf != p.VRF || routed.Index != p.routed.Index) {
@@ -134,7 +133,7 @@ func (d *Daemon) syncPort(index int) {
 	p.want(describe | resolve)
 }
 
-func (d *Daemon) openPort(link, routed netstate.Link, vrf unique.Handle[routing.VRF], policy *config.Port) *port {
+func (d *Daemon) openPort(link, routed model.Link, vrf unique.Handle[model.VRF], policy *config.Port) *port {
 	p := &port{
 		d: d, link: link, routed: routed, armed: agent.Never,
 		Port:      rib.Port{Name: link.Name, VRF: vrf, Policy: policy, Log: logging.Throttle(d.log.With("port", link.Name))},

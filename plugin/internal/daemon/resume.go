@@ -4,16 +4,14 @@ import (
 	"errors"
 	"net/netip"
 
-	"lldproute/plugin/internal/health"
-	"lldproute/plugin/internal/logging"
-	"lldproute/plugin/internal/nexthop"
-	"lldproute/plugin/internal/resume"
-	"lldproute/plugin/internal/store"
+	"lldproute/plugin/internal/core/learn"
+	"lldproute/plugin/internal/state"
+	"lldproute/plugin/internal/support/logging"
 )
 
 // restoreNeighbors gives each port what it had heard, unless its link has been down since.
 func (d *Daemon) restoreNeighbors() {
-	saved, err := resume.Load(d.store, func(link resume.Link) bool {
+	saved, err := state.LoadPorts(d.store, func(link state.Link) bool {
 		p := d.ports[link.Index]
 		return p != nil && p.link.Running && p.Name == string(link.Name) && p.link.CarrierLosses == link.CarrierLosses
 	})
@@ -25,15 +23,15 @@ func (d *Daemon) restoreNeighbors() {
 		d.rib.Restore(&p.Port, file.Excess, func() {
 			for _, n := range file.Neighbors {
 				n.Database.Source = n.Source
-				p.restoredHops = [2]nexthop.Choice{nexthop.Restored(n.NextHops[0]), nexthop.Restored(n.NextHops[1])}
+				p.restoredHops = [2]learn.Choice{learn.Restored(n.NextHops[0]), learn.Restored(n.NextHops[1])}
 				p.agent.Restore(d.now(), *n.Database.Neighbor)
 				p.service()
 			}
-			p.restoredHops = [2]nexthop.Choice{}
+			p.restoredHops = [2]learn.Choice{}
 		})
 	}
 	d.table.Inherit(d.rib.Flush())
-	d.saver = resume.NewSaver(d.store, logging.Throttle(d.log.Logger))
+	d.saver = state.NewSaver(d.store, logging.Throttle(d.log.Logger))
 	d.tasks.Go(func() { d.saver.Run(d.ctx) })
 }
 
@@ -42,12 +40,12 @@ func (p *port) save() {
 	if !p.unsaved || p.d.saver == nil {
 		return
 	}
-	file := resume.Port{Link: resume.Link{Index: p.link.Index, Name: []byte(p.Name), CarrierLosses: p.link.CarrierLosses}}
+	file := state.Port{Link: state.Link{Index: p.link.Index, Name: []byte(p.Name), CarrierLosses: p.link.CarrierLosses}}
 	if p.Policy.Learn != 0 {
 		file.Excess = p.Excess()
 		for _, n := range p.neighbors {
-			file.Neighbors = append(file.Neighbors, resume.Neighbor{
-				Database: resume.Database{Neighbor: n.database}, Source: n.database.Source,
+			file.Neighbors = append(file.Neighbors, state.Neighbor{
+				Database: state.Database{Neighbor: n.database}, Source: n.database.Source,
 				NextHops: [2]netip.Addr{n.hops[0].Addr, n.hops[1].Addr},
 			})
 		}
@@ -57,4 +55,4 @@ func (p *port) save() {
 }
 
 // forgetState is for a stop, after which there is nothing to resume.
-func forgetState(s *store.Store) error { return errors.Join(resume.Clear(s), health.Forget(s)) }
+func forgetState(s *state.Store) error { return errors.Join(state.ClearPorts(s), state.Forget(s)) }

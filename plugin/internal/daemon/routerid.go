@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"lldproute/config"
-	"lldproute/plugin/internal/retry"
+	"lldproute/plugin/internal/support/retry"
 	"lldproute/zebra"
 )
 

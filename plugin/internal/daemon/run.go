@@ -11,11 +11,12 @@ import (
 
 	"lldproute/config"
 	"lldproute/lldp"
-	"lldproute/plugin/internal/footprint"
-	"lldproute/plugin/internal/logging"
-	"lldproute/plugin/internal/netstate"
-	"lldproute/plugin/internal/routing"
-	"lldproute/plugin/internal/store"
+	"lldproute/plugin/internal/input/kernel"
+	"lldproute/plugin/internal/model"
+	"lldproute/plugin/internal/output/fib"
+	"lldproute/plugin/internal/state"
+	"lldproute/plugin/internal/support/footprint"
+	"lldproute/plugin/internal/support/logging"
 )
 
 // Options are what the command line gives the daemon.
@@ -45,7 +46,7 @@ func Run(options Options) error {
 		return err
 	}
 	defer socket.release()
-	state, err := store.Open(cfg.StateDir, log.Logger)
+	state, err := state.Open(cfg.StateDir, log.Logger)
 	if err != nil {
 		return err
 	}
@@ -54,7 +55,7 @@ func Run(options Options) error {
 	d := newDaemon(options.Version, log, state)
 	if err := d.begin(cfg, socket); err != nil {
 		// A start that fails must cost an earlier run none of its routes.
-		return errors.Join(err, d.end(routing.ErrRestart))
+		return errors.Join(err, d.end(fib.ErrRestart))
 	}
 	var cause error
 	d.relaySignals(signals, func(s os.Signal) {
@@ -64,7 +65,7 @@ func Run(options Options) error {
 			d.reload(options.Load)
 		case s == syscall.SIGUSR2:
 			log.Info("leaving for a restart; routes stay")
-			cause = routing.ErrRestart
+			cause = fib.ErrRestart
 		default:
 			log.Info("stopping; routes are removed")
 			cause = errStopping
@@ -102,18 +103,18 @@ func (d *Daemon) begin(cfg *config.Config, socket *apiSocket) (err error) {
 	if err := errors.Join(d.restoreAnnouncements(), d.recallVerdicts()); err != nil {
 		return err
 	}
-	if d.bgp.version, err = store.Load[stateVersion](d.store, versionFile); err != nil {
+	if d.bgp.version, err = state.Load[stateVersion](d.store, versionFile); err != nil {
 		return err
 	}
 	d.readHostname()
 	d.tasks.Go(func() {
-		if err := netstate.WatchHostname(d.ctx, func() { d.post(d.readHostname) }); err != nil {
+		if err := kernel.WatchHostname(d.ctx, func() { d.post(d.readHostname) }); err != nil {
 			d.log.Warn("a change of the host name will go unnoticed until a reload", "error", err)
 		}
 	})
 	listed := false
 	d.tasks.Go(func() {
-		netstate.WatchInterfaces(d.ctx, d.log.Logger, func(update netstate.Update[netstate.Event]) {
+		kernel.WatchInterfaces(d.ctx, d.log.Logger, func(update kernel.Update[model.NetworkChange]) {
 			d.post(func() {
 				d.applyUpdate(update)
 				listed = true
@@ -157,7 +158,7 @@ func (d *Daemon) begin(cfg *config.Config, socket *apiSocket) (err error) {
 // end stops everything. The cause says whether the routes stay.
 func (d *Daemon) end(cause error) error {
 	for _, p := range d.ports {
-		if !errors.Is(cause, routing.ErrRestart) {
+		if !errors.Is(cause, fib.ErrRestart) {
 			p.shutDown()
 		}
 		p.closeSocket()
@@ -165,13 +166,13 @@ func (d *Daemon) end(cause error) error {
 	d.rib.Flush()
 	d.stop(cause)
 	d.tasks.Wait()
-	if errors.Is(cause, routing.ErrRestart) {
+	if errors.Is(cause, fib.ErrRestart) {
 		return nil
 	}
 	err := d.backend.err()
 	if err == nil {
 		err = d.store.Remove(placeFile)
-	} else if errors.Is(err, routing.ErrAway) {
+	} else if errors.Is(err, fib.ErrAway) {
 		err = nil
 	}
 	return errors.Join(err, forgetState(d.store))

@@ -11,10 +11,10 @@ import (
 	"lldproute/lldp"
 	"lldproute/lldp/agent"
 	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/plugin/internal/heard"
-	"lldproute/plugin/internal/inert"
-	"lldproute/plugin/internal/privilege"
-	"lldproute/plugin/internal/retry"
+	"lldproute/plugin/internal/api"
+	"lldproute/plugin/internal/support/inert"
+	"lldproute/plugin/internal/support/privilege"
+	"lldproute/plugin/internal/support/retry"
 )
 
 // sortedPorts puts swp2 before swp10.
@@ -96,7 +96,7 @@ func (s *server) ListNeighbors(context.Context, *apiv1.ListNeighborsRequest) (*a
 }
 
 func (p *port) neighborView(status agent.Status) *apiv1.Neighbor {
-	view := heard.View(status.Neighbor, p.d.cfg.Subtypes)
+	view := api.NeighborView(status.Neighbor, p.d.cfg.Subtypes)
 	view.Port = inert.UTF8(p.Name)
 	view.ExpiresIn = uint32(max(0, time.Duration(status.Expires-p.d.now())).Round(time.Second) / time.Second)
 	view.Frames, view.Bytes = uint32(status.Frames), uint32(status.Bytes)

@@ -11,10 +11,10 @@ import (
 
 	"lldproute/config"
 	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/plugin/internal/health"
-	"lldproute/plugin/internal/inert"
-	"lldproute/plugin/internal/local"
-	"lldproute/plugin/internal/rib"
+	"lldproute/plugin/internal/core/announce"
+	"lldproute/plugin/internal/core/rib"
+	"lldproute/plugin/internal/model"
+	"lldproute/plugin/internal/support/inert"
 )
 
 // listPart is how many rows go into one message of a long list.
@@ -185,9 +185,9 @@ func (d *Daemon) announcementView(prefix netip.Prefix, ports []*port) *apiv1.Ann
 		}
 	}
 	switch {
-	case check != nil && check.state != health.Passing:
+	case check != nil && check.state != model.Passing:
 		view.Reason = check.describe()
-	case !announced, d.local.Drain() != local.NotDrained && len(full) == 0:
+	case !announced, d.local.Drain() != announce.NotDrained && len(full) == 0:
 		view.Reason = "drained"
 	case len(full) > 0:
 		view.Reason = "no room in the database of " + strings.Join(full, ", ")

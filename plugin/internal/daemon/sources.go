@@ -5,23 +5,23 @@ import (
 	"strings"
 
 	"lldproute/config"
-	"lldproute/plugin/internal/local"
-	"lldproute/plugin/internal/netstate"
+	"lldproute/plugin/internal/core/announce"
+	"lldproute/plugin/internal/model"
 )
 
 // The daemon's own owners hold a space or a bracket, which an API client's cannot.
-const fixedOwner local.Owner = "[[prefix]]"
+const fixedOwner announce.Owner = "[[prefix]]"
 
 const interfaceOwnerPrefix = "interface "
 
-type wants = map[local.Owner]map[netip.Prefix]local.Want
+type wants = map[announce.Owner]map[netip.Prefix]announce.Want
 
-func ownedBy(prefix string) func(local.Owner) bool {
-	return func(owner local.Owner) bool { return strings.HasPrefix(string(owner), prefix) }
+func ownedBy(prefix string) func(announce.Owner) bool {
+	return func(owner announce.Owner) bool { return strings.HasPrefix(string(owner), prefix) }
 }
 
 func (d *Daemon) syncFixedPrefixes() {
-	fixed := map[netip.Prefix]local.Want{}
+	fixed := map[netip.Prefix]announce.Want{}
 	for _, p := range d.cfg.Prefixes {
 		if want, ok := d.fixedWant(p); ok {
 			fixed[p.Prefix] = want
@@ -30,21 +30,21 @@ func (d *Daemon) syncFixedPrefixes() {
 	d.local.Replace(ownedBy(string(fixedOwner)), wants{fixedOwner: fixed})
 }
 
-func interfaceOwner(link netstate.Link) local.Owner {
-	return local.Owner(interfaceOwnerPrefix + link.Name)
+func interfaceOwner(link model.Link) announce.Owner {
+	return announce.Owner(interfaceOwnerPrefix + link.Name)
 }
 
 // addressWant returns how the first [[source]] that takes an address wants it announced.
-func (d *Daemon) addressWant(link netstate.Link, prefix netip.Prefix) (local.Want, bool) {
+func (d *Daemon) addressWant(link model.Link, prefix netip.Prefix) (announce.Want, bool) {
 	if !link.AdminUp || !d.net.HasGlobal(link.Index, prefix.Addr()) || config.Unroutable(prefix) != "" {
-		return local.Want{}, false
+		return announce.Want{}, false
 	}
 	for _, source := range d.cfg.Sources {
 		if source.Interface.Match(link.Name) && source.Allow.Permits(prefix) {
-			return local.Want{Attributes: source.Attributes}, true
+			return announce.Want{Attributes: source.Attributes}, true
 		}
 	}
-	return local.Want{}, false
+	return announce.Want{}, false
 }
 
 func hostRoute(addr netip.Addr) netip.Prefix { return netip.PrefixFrom(addr, addr.BitLen()) }
@@ -59,7 +59,7 @@ func (d *Daemon) syncSourceAddress(index int, addr netip.Addr) {
 }
 
 // linkSourceChanged follows an interface that was renamed, removed, or set up or down.
-func (d *Daemon) linkSourceChanged(before, link netstate.Link) {
+func (d *Daemon) linkSourceChanged(before, link model.Link) {
 	if now, _ := d.net.Link(link.Index); now.Name == before.Name && now.AdminUp == before.AdminUp {
 		return
 	}
@@ -72,7 +72,7 @@ func (d *Daemon) linkSourceChanged(before, link netstate.Link) {
 func (d *Daemon) syncInterfaceSources() {
 	all := wants{}
 	for link := range d.net.Links() {
-		set := map[netip.Prefix]local.Want{}
+		set := map[netip.Prefix]announce.Want{}
 		for address := range d.net.Addresses(link.Index) {
 			if want, ok := d.addressWant(link, hostRoute(address.Addr)); ok {
 				set[hostRoute(address.Addr)] = want

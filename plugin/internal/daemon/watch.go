@@ -11,9 +11,9 @@ import (
 	"google.golang.org/grpc/status"
 
 	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/plugin/internal/heard"
-	"lldproute/plugin/internal/inert"
-	"lldproute/plugin/internal/routing"
+	"lldproute/plugin/internal/api"
+	"lldproute/plugin/internal/model"
+	"lldproute/plugin/internal/support/inert"
 )
 
 const (
@@ -32,7 +32,7 @@ type watchers struct {
 
 	// reported are the routes whose state the back end has changed. Its goroutine adds to them.
 	mu       sync.Mutex
-	reported []routing.Key
+	reported []model.Key
 }
 
 type watcher struct {
@@ -47,7 +47,7 @@ func newEvent(kind, action string) *apiv1.Event {
 
 func neighborEvent(p *port, n *neighbor, action string) *apiv1.Event {
 	event := newEvent("neighbor", action)
-	event.Neighbor = heard.View(n.database, p.d.cfg.Subtypes)
+	event.Neighbor = api.NeighborView(n.database, p.d.cfg.Subtypes)
 	event.Neighbor.Port, event.Neighbor.Prefixes = inert.UTF8(p.Name), uint32(n.Sender.Len())
 	return event
 }
@@ -67,8 +67,8 @@ func (d *Daemon) announcementEvents(prefixes []netip.Prefix, action string) (eve
 	return events
 }
 
-func (d *Daemon) routeEvents(keys []routing.Key, action string) (events []*apiv1.Event) {
-	seen := make(map[routing.Key]bool, len(keys))
+func (d *Daemon) routeEvents(keys []model.Key, action string) (events []*apiv1.Event) {
+	seen := make(map[model.Key]bool, len(keys))
 	for _, key := range keys {
 		if seen[key] {
 			continue
@@ -90,7 +90,7 @@ func (w *watchers) neighborChanged(p *port, n *neighbor, action string) {
 	}
 }
 
-func (w *watchers) publish(d *Daemon, announced []netip.Prefix, routed []routing.Key) {
+func (w *watchers) publish(d *Daemon, announced []netip.Prefix, routed []model.Key) {
 	if len(w.clients) == 0 {
 		return
 	}
@@ -121,7 +121,7 @@ func (w *watchers) add(d *Daemon, client *watcher) (events []*apiv1.Event) {
 		w.clients = map[*watcher]struct{}{}
 	}
 	w.clients[client] = struct{}{}
-	d.table.Observe(func(key routing.Key) {
+	d.table.Observe(func(key model.Key) {
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		if w.reported = append(w.reported, key); len(w.reported) == 1 {
@@ -134,7 +134,7 @@ func (w *watchers) add(d *Daemon, client *watcher) (events []*apiv1.Event) {
 		}
 	}
 	announced := slices.SortedFunc(d.local.Prefixes(), netip.Prefix.Compare)
-	routed := slices.SortedFunc(d.rib.Keys(), func(a, b routing.Key) int { return a.Prefix.Compare(b.Prefix) })
+	routed := slices.SortedFunc(d.rib.Keys(), func(a, b model.Key) int { return a.Prefix.Compare(b.Prefix) })
 	return slices.Concat(events, d.announcementEvents(announced, actionPresent), d.routeEvents(routed, actionPresent))
 }
 

@@ -1,0 +1,159 @@
+// Package announce is the prefixes that this machine announces, and who wants each.
+// It is not safe for concurrent use.
+package announce
+
+import (
+	"cmp"
+	"iter"
+	"maps"
+	"math"
+	"net/netip"
+	"slices"
+
+	"lldproute/lldp/ext"
+)
+
+// Owner names who wants a prefix: the configuration, a source or an API client.
+type Owner string
+
+// Want is how an owner wants a prefix announced.
+type Want struct {
+	ext.Attributes
+	// MTID is a locator's topology. A Host Prefix TLV has no room for one.
+	MTID uint16
+	// Pinned prefixes get into the Normal PDU first.
+	Pinned bool
+}
+
+type claim struct {
+	owner Owner
+	Want
+}
+
+// Drain is how far the machine has stepped back from its prefixes.
+type Drain uint8
+
+// The degrees of draining.
+const (
+	NotDrained Drain = iota
+	DrainMetric
+	DrainWithdraw
+)
+
+// Database is all owners' wants. The zero value is empty.
+type Database struct {
+	claims  map[netip.Prefix][]claim // the one that prevails comes first
+	drain   Drain
+	changed []netip.Prefix
+	// fewChanged backs changed, so that a small change allocates nothing and a burst leaves nothing behind.
+	fewChanged [8]netip.Prefix
+	// hadLocators is whether any prefix has ever been one.
+	hadLocators bool
+}
+
+// Expect makes room for so many calls of Set and Unset.
+func (d *Database) Expect(changes int) { d.changed = slices.Grow(d.changed, changes) }
+
+// HadLocators reports false if no prefix is or was a locator, which spares looking at each.
+func (d *Database) HadLocators() bool { return d.hadLocators }
+
+// Set records that owner wants the prefix.
+func (d *Database) Set(owner Owner, prefix netip.Prefix, want Want) {
+	want.Locator = want.Locator && prefix.Addr().Is6()
+	d.hadLocators = d.hadLocators || want.Locator
+	claims := d.claims[prefix]
+	if slices.Contains(claims, claim{owner, want}) {
+		return
+	}
+	claims = append(slices.DeleteFunc(claims, func(c claim) bool { return c.owner == owner }), claim{owner, want})
+	slices.SortFunc(claims, func(a, b claim) int { return cmp.Or(cmp.Compare(a.Metric, b.Metric), cmp.Compare(a.owner, b.owner)) })
+	if d.claims == nil {
+		d.claims = map[netip.Prefix][]claim{}
+	}
+	d.claims[prefix], d.changed = claims, append(d.changed, prefix)
+}
+
+// Unset records that owner no longer wants the prefix.
+func (d *Database) Unset(owner Owner, prefix netip.Prefix) {
+	claims := d.claims[prefix]
+	i := slices.IndexFunc(claims, func(c claim) bool { return c.owner == owner })
+	if i < 0 {
+		return
+	}
+	if d.claims[prefix] = slices.Delete(claims, i, i+1); len(claims) == 1 {
+		delete(d.claims, prefix)
+	}
+	d.changed = append(d.changed, prefix)
+}
+
+// Replace makes wants the whole of what the owners that match want.
+func (d *Database) Replace(match func(Owner) bool, wants map[Owner]map[netip.Prefix]Want) {
+	for prefix, claims := range d.claims {
+		for _, c := range slices.Clone(claims) {
+			if _, kept := wants[c.owner][prefix]; !kept && match(c.owner) {
+				d.Unset(c.owner, prefix)
+			}
+		}
+	}
+	for owner, set := range wants {
+		for prefix, want := range set {
+			d.Set(owner, prefix, want)
+		}
+	}
+}
+
+// Touch counts a prefix as changed, for what is said of it elsewhere.
+func (d *Database) Touch(prefix netip.Prefix) { d.changed = append(d.changed, prefix) }
+
+// Drain returns the present degree of draining.
+func (d *Database) Drain() Drain { return d.drain }
+
+// SetDrain changes the degree of draining.
+func (d *Database) SetDrain(drain Drain) {
+	if drain != d.drain {
+		d.drain, d.changed = drain, slices.AppendSeq(d.changed, d.Prefixes())
+	}
+}
+
+// Announced returns how a prefix is to go out, or false if it is not to.
+// The owner with the lowest metric decides.
+func (d *Database) Announced(prefix netip.Prefix) (Want, bool) {
+	claims := d.claims[prefix]
+	if len(claims) == 0 {
+		return Want{}, false
+	}
+	want := claims[0].Want
+	for _, c := range claims { // the same prefix as a plain route does not make it any less a locator
+		if c.Locator && !want.Locator {
+			want.Locator, want.Algorithm, want.MTID = true, c.Algorithm, c.MTID
+		}
+	}
+	want.Pinned = want.Locator || slices.ContainsFunc(claims, func(c claim) bool { return c.Pinned })
+	if d.drain != NotDrained {
+		want.Metric = math.MaxUint8
+	}
+	return want, d.drain != DrainWithdraw
+}
+
+// Owners returns who wants a prefix, the one that prevails first.
+func (d *Database) Owners(prefix netip.Prefix) []Owner {
+	var owners []Owner
+	for _, c := range d.claims[prefix] {
+		owners = append(owners, c.owner)
+	}
+	return owners
+}
+
+// Len returns how many prefixes anyone wants.
+func (d *Database) Len() int { return len(d.claims) }
+
+// Prefixes yields all that anyone wants, in no order.
+func (d *Database) Prefixes() iter.Seq[netip.Prefix] { return maps.Keys(d.claims) }
+
+// TakeChanged returns, sorted, the prefixes that changed since the last call, in a slice that is valid until the next change.
+func (d *Database) TakeChanged() []netip.Prefix {
+	changed := d.changed
+	d.changed = d.fewChanged[:0]
+	slices.SortFunc(changed, netip.Prefix.Compare)
+	return slices.Compact(changed)
+}

@@ -1,0 +1,39 @@
+package rib
+
+import (
+	"lldproute/plugin/internal/model"
+)
+
+// rivals returns two accepted paths of different hosts to a prefix that is not anycast for all, if there are such.
+func (r *RIB) rivals(key model.Key) (first, second *path) {
+	anycast := true
+	for p := r.paths[key]; p != nil && key.Prefix.Bits() > 0; p = p.next {
+		if p.verdict != accepted {
+			continue
+		}
+		anycast = anycast && p.Anycast
+		if first == nil {
+			first = p
+		} else if p.sender.MSAP.Chassis != first.sender.MSAP.Chassis {
+			second = p
+		}
+	}
+	if anycast || second == nil {
+		return nil, nil
+	}
+	return first, second
+}
+
+// noteConflict logs a conflict once. The prefix is routed all the same, as the draft allows.
+func (r *RIB) noteConflict(key model.Key) {
+	newer, older := r.rivals(key)
+	if newer == nil {
+		delete(r.conflicts, key)
+	} else if !r.conflicts[key] {
+		r.conflicts[key] = true
+		r.journal.add(newer.sender, "in conflict", key.Prefix, "also claimed on "+older.sender.Port.Name+", and not flagged anycast")
+	}
+}
+
+// Conflicts returns how many prefixes several hosts claim without the anycast flag.
+func (r *RIB) Conflicts() int { return len(r.conflicts) }

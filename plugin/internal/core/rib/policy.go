@@ -1,0 +1,209 @@
+package rib
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"lldproute/config"
+	"lldproute/plugin/internal/model"
+)
+
+// verdict is what policy makes of a path.
+type verdict uint8
+
+const (
+	unjudged verdict = iota
+	accepted
+	unroutable
+	ownAddress
+	notAllowed
+	overLimit
+	damped
+)
+
+func (p *path) reason(prefix netip.Prefix) string {
+	switch p.verdict {
+	case unroutable:
+		return config.Unroutable(prefix) + " space is never accepted"
+	case ownAddress:
+		return "it is this router's own address"
+	case notAllowed:
+		return "not in the port's allow list"
+	case damped:
+		return "held down for flapping; it is let in again once it has been steady for a while"
+	case overLimit:
+		return fmt.Sprintf("the port is at its max_prefixes of %d", p.sender.Port.Policy.MaxPrefixes)
+	default:
+		return ""
+	}
+}
+
+func (r *RIB) decide(prefix netip.Prefix, p *path) verdict {
+	port := p.sender.Port
+	switch {
+	case prefix.Bits() == 0: // a gateway, which has a policy of its own
+		return accepted
+	case config.Unroutable(prefix) != "":
+		return unroutable
+	case prefix.IsSingleIP() && r.isOwn(port.VRF.Value(), prefix.Addr()):
+		return ownAddress
+	case !port.Policy.Allow.Permits(prefix):
+		return notAllowed
+	case p.sender.isHeld(prefix):
+		return damped
+	case p.verdict != accepted && (port.accepted >= port.Policy.MaxPrefixes || port.waiting[prefix]):
+		return overLimit
+	default:
+		return accepted
+	}
+}
+
+func (r *RIB) judge(prefix netip.Prefix, p *path) {
+	v := r.decide(prefix, p)
+	if v == p.verdict {
+		return
+	}
+	r.setVerdict(prefix, p, v)
+	if v == accepted {
+		r.journal.add(p.sender, "learnt", prefix, "")
+	} else {
+		r.journal.add(p.sender, "rejected", prefix, p.reason(prefix))
+	}
+}
+
+func (r *RIB) setVerdict(prefix netip.Prefix, p *path, v verdict) {
+	p.tally(prefix, -1)
+	p.verdict = v
+	p.tally(prefix, +1)
+	r.touch(p.sender, prefix)
+}
+
+func (p *path) tally(prefix netip.Prefix, delta int) {
+	switch port := p.sender.Port; p.verdict {
+	case accepted:
+		p.sender.counts[Family(prefix.Addr())] += delta
+		if prefix.Bits() > 0 {
+			port.accepted += delta
+		}
+	case overLimit:
+		port.excess += delta
+	}
+}
+
+type portPath struct {
+	prefix netip.Prefix
+	*path
+}
+
+// sorted returns a port's paths of one verdict, in an order that does not depend on chance.
+func (port *Port) sorted(v verdict) []portPath {
+	var list []portPath
+	for s := range port.senders {
+		for prefix, p := range s.paths {
+			if p.verdict == v && prefix.Bits() > 0 {
+				list = append(list, portPath{prefix, p})
+			}
+		}
+	}
+	slices.SortFunc(list, func(a, b portPath) int { return a.prefix.Compare(b.prefix) })
+	return list
+}
+
+func (r *RIB) admitExcess(port *Port) {
+	if port.excess == 0 || port.accepted >= port.Policy.MaxPrefixes {
+		return
+	}
+	for _, p := range port.sorted(overLimit) {
+		r.judge(p.prefix, p.path)
+	}
+}
+
+// Excess returns the prefixes that are over the port's limit.
+func (port *Port) Excess() (prefixes []netip.Prefix) {
+	if port.excess > 0 {
+		for _, p := range port.sorted(overLimit) {
+			prefixes = append(prefixes, p.prefix)
+		}
+	}
+	return prefixes
+}
+
+// Restore runs learn, which adds a port's claims again, so that the earlier Excess gets only the places left over.
+func (r *RIB) Restore(port *Port, excess []netip.Prefix, learn func()) {
+	port.waiting = map[netip.Prefix]bool{}
+	for _, prefix := range excess {
+		port.waiting[prefix] = true
+	}
+	learn()
+	port.waiting = nil
+	r.admitExcess(port)
+}
+
+// SetPolicy applies a port's new policy to what was already heard. A limit
+// lowered below the present count turns no prefix out.
+func (r *RIB) SetPolicy(port *Port, policy *config.Port) {
+	old := port.Policy
+	port.Policy = policy
+	if old == nil || old.MaxPrefixes == policy.MaxPrefixes && slices.Equal(old.Allow, policy.Allow) {
+		return
+	}
+	for _, v := range [...]verdict{accepted, overLimit, notAllowed, damped} {
+		for _, p := range port.sorted(v) {
+			r.judge(p.prefix, p.path)
+		}
+	}
+}
+
+// AddressChanged judges again the host routes for an address that the machine gained or lost.
+func (r *RIB) AddressChanged(addr netip.Addr) {
+	prefix := netip.PrefixFrom(addr, addr.BitLen())
+	for port := range r.ports {
+		for s := range port.senders {
+			if p := s.paths[prefix]; p != nil {
+				r.judge(prefix, p)
+				r.admitExcess(port)
+			}
+		}
+	}
+}
+
+// Configure sets how routes are made, and makes them all again.
+func (r *RIB) Configure(cfg *config.Config) {
+	r.routes, r.damping, r.source = cfg.Routes, cfg.Damping, [2]netip.Addr{}
+	for _, addr := range cfg.Gateway.Source {
+		r.source[Family(addr)] = addr
+	}
+	for key := range r.paths {
+		r.dirty = append(r.dirty, key)
+	}
+}
+
+// foreignTopology says why a locator stays out of the default topology, if it does.
+func (r *RIB) foreignTopology(a Attributes) string {
+	const firstFlexible = 128
+	switch {
+	case a.Locator && a.Algorithm >= firstFlexible && !slices.Contains(r.routes.Algorithms, a.Algorithm):
+		return "a flexible algorithm's locator; add the algorithm to [routes] algorithms to route it"
+	case a.MTID != 0 && !slices.Contains(r.routes.Topologies, a.MTID):
+		return "another topology's locator; add its mt_id to [routes] topologies to route it"
+	default:
+		return ""
+	}
+}
+
+// obstacle is what keeps a path out of its route, if anything does short of a better path.
+func (r *RIB) obstacle(prefix netip.Prefix, p *path) (model.Status, bool) {
+	switch hop := p.hop(prefix); {
+	case p.verdict == damped:
+		return model.Status{State: model.Damped, Reason: p.reason(prefix)}, true
+	case p.verdict != accepted:
+		return model.Status{State: model.Rejected, Reason: p.reason(prefix)}, true
+	case r.foreignTopology(p.Attributes) != "":
+		return model.Status{State: model.Standby, Reason: r.foreignTopology(p.Attributes)}, true
+	case !hop.Addr.IsValid():
+		return model.Status{State: model.Pending, Reason: hop.Reason}, true
+	default:
+		return model.Status{}, false
+	}
+}

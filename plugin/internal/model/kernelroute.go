@@ -1,0 +1,55 @@
+package model
+
+import (
+	"net/netip"
+	"slices"
+)
+
+// MainTable is the kernel's main routing table.
+const MainTable = 254
+
+// KernelRoute is an IPv4 or IPv6 route of the kernel's.
+type KernelRoute struct {
+	Prefix   netip.Prefix
+	Table    uint32
+	Metric   uint32
+	Protocol uint8
+	Type     uint8
+	TOS      uint8
+	Hops     []KernelHop
+	// HopID names a next-hop object, which FPM sends in place of Hops.
+	HopID  uint32
+	Source netip.Addr
+	// Action is a seg6local route's action, or 0.
+	Action uint32
+}
+
+// KernelHop is one of a route's next hops.
+type KernelHop struct {
+	Gateway netip.Addr
+	Index   int
+	OnLink  bool
+	// Dead is whether its link is down.
+	Dead bool
+}
+
+// SameHops reports whether two routes go the same way, alive or not.
+func (r KernelRoute) SameHops(other KernelRoute) bool {
+	return slices.EqualFunc(r.Hops, other.Hops, func(a, b KernelHop) bool { return a.Gateway == b.Gateway && a.Index == b.Index })
+}
+
+// Destination is a prefix in one routing table.
+type Destination struct {
+	Table  uint32
+	Prefix netip.Prefix
+}
+
+// KernelRoutes are all the watched routes to one destination. There may be none left.
+type KernelRoutes struct {
+	Destination
+	Routes []KernelRoute
+}
+
+// PlaceholderGateway is what zebra writes for an IPv4 route's IPv6 next hop when it uses no
+// next-hop objects. Nobody answers ARP for it, so it forwards only with a static ARP entry.
+var PlaceholderGateway = netip.MustParseAddr("169.254.0.1")

@@ -1,0 +1,204 @@
+package bgpls
+
+import (
+	"bytes"
+	"log/slog"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/osrg/gobgp/v3/pkg/log"
+
+	"lldproute/config"
+	"lldproute/lldp/ext"
+	"lldproute/plugin/internal/model"
+	"lldproute/plugin/internal/output/bgpls/lstlv"
+)
+
+// No test here is parallel: starting a GoBGP server writes to its package's variables.
+
+const domain = lstlv.Domain(64512)
+
+var (
+	addr   = netip.MustParseAddr
+	router = model.Node{ID: model.NodeID{RouterID: addr("10.0.0.1")}, Name: "leaf"}
+	host   = model.Node{ID: model.NodeID{Hash: [6]byte{1}}, SRv6: &ext.SRv6Capabilities{}}
+)
+
+func run(t *testing.T, listen netip.AddrPort, peers ...config.BGPLSPeer) *Exporter {
+	cfg := config.BGPLS{AS: 65001, DomainAS: uint32(domain), RouterID: router.ID.RouterID, Listen: listen, Peers: peers}
+	e := New(cfg, slog.New(slog.NewTextHandler(t.Output(), nil)))
+	done := make(chan error)
+	go func() { done <- e.Run(t.Context()) }()
+	t.Cleanup(func() {
+		if err := <-done; err != nil {
+			t.Error(err)
+		}
+	})
+	return e
+}
+
+// fabric has NLRIs that differ in one descriptor only.
+func fabric(metric uint32) model.Graph {
+	g := model.Graph{Nodes: []model.Node{router, host}}
+	for _, ids := range []model.IDPair{{Local: 2, Remote: 2}, {Local: 3, Remote: 3}, {Local: 3, Remote: 5}} {
+		link := model.Edge{Local: router.ID, Remote: host.ID, IDs: ids, Name: strings.Repeat("x", 255), Members: []model.IDPair{ids}}
+		g.Links = append(g.Links, link, link.Reverse())
+	}
+	for _, remote := range []string{"fd00::2", "fd00::3"} {
+		g.Links = append(g.Links, model.Edge{Local: router.ID, Remote: host.ID, LocalAddr: addr("fd00::1"), RemoteAddr: addr(remote)})
+	}
+	for _, node := range g.Nodes {
+		for mt := range uint16(3) {
+			g.Locators = append(g.Locators, model.NodePrefix{
+				Node: node.ID, Prefix: netip.MustParsePrefix("fc00:0:11::/48"), MTID: mt, Metric: metric, Locator: true,
+				SIDs: []ext.EndSID{{SID: addr("fc00:0:11::1"), Behavior: uint16(metric)}},
+			})
+		}
+	}
+	return g
+}
+
+func TestPeersFollowTheGraph(t *testing.T) {
+	internal, external := newController(t, "127.0.0.1", 65001, true), newController(t, "127.0.0.2", 65002, true)
+	noSIDs := newController(t, "127.0.0.3", 65001, false)
+	external.peer.LocalAddress = addr("127.0.0.9")
+	e := run(t, netip.AddrPort{}, internal.peer, external.peer, noSIDs.peer)
+	export := func(g model.Graph, count int) {
+		t.Helper()
+		routes := newTable(domain).encode(g)
+		if len(routes) != count {
+			t.Fatalf("%d routes, want %d", len(routes), count)
+		}
+		e.SetGraph(g)
+		for _, c := range []*controller{internal, external, noSIDs} {
+			c.await(t, routes...)
+		}
+	}
+	export(fabric(1), 22)
+	eventually(t, "the status", func() bool { return e.Sessions()[1].Connected })
+	if s := e.Sessions()[1]; s.Name != "bgp-ls 127.0.0.2" || s.Detail != "established" {
+		t.Errorf("status %+v", s)
+	}
+	if from := external.conn.RemoteAddr().String(); !strings.HasPrefix(from, "127.0.0.9:") {
+		t.Errorf("connected from %s", from)
+	}
+	g := fabric(2)
+	export(g, 22)
+	g.Links, g.Locators = g.Links[1:], g.Locators[2:]
+	export(g, 17)
+
+	start := time.Now()
+	internal.restart()
+	export(g, 17)
+	t.Logf("refilled in %v", time.Since(start))
+
+	export(model.Graph{}, 0)
+	export(fabric(3), 22)
+}
+
+func TestWhatPeersSendIsIgnored(t *testing.T) {
+	talker, other := newController(t, "127.0.0.1", 65001, true), newController(t, "127.0.0.2", 65002, true)
+	e := run(t, netip.AddrPort{}, talker.peer, other.peer)
+	e.SetGraph(model.Graph{Nodes: []model.Node{router}})
+	talker.await(t, domain.Node(router))
+	other.await(t, domain.Node(router))
+
+	talker.announce(domain.Node(host).NLRI)
+	talker.announce(domain.Node(router).NLRI)
+	// GoBGP takes a peer's messages in order, so once it has seen this Cease it has seen those.
+	talker.write(3, []byte{6, 4})
+	eventually(t, "the session's end", func() bool { return !e.Sessions()[0].Connected })
+
+	renamed := model.Node{ID: router.ID, Name: "renamed"}
+	e.SetGraph(model.Graph{Nodes: []model.Node{renamed}})
+	other.await(t, domain.Node(renamed))
+	talker.await(t, domain.Node(renamed))
+}
+
+func TestListensOnceThePortIsFree(t *testing.T) {
+	squatter, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	listen := netip.MustParseAddrPort(squatter.Addr().String())
+	c := &controller{peer: config.BGPLSPeer{Address: addr("127.0.0.2"), Port: listen.Port(), AS: 65001}}
+	e := run(t, listen, c.peer)
+	e.SetGraph(model.Graph{Nodes: []model.Node{router}})
+	eventually(t, "the error", func() bool { return strings.Contains(e.Sessions()[0].Detail, "in use") })
+	squatter.Close()
+	eventually(t, "the listener", func() bool { return e.Sessions()[0].Detail == "active" })
+	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: c.peer.Address.AsSlice()}}
+	conn, err := dialer.Dial("tcp", listen.String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	go c.serve(conn)
+	c.await(t, domain.Node(router))
+}
+
+func TestManyPrefixes(t *testing.T) {
+	c := newController(t, "::1", 65001, true)
+	e := run(t, netip.AddrPort{}, c.peer)
+	eventually(t, "the session", func() bool { return e.Sessions()[0].Connected })
+	var keys []model.Key
+	var routes []lstlv.Route
+	start := time.Now()
+	for i := range 20000 {
+		p := model.NodePrefix{Node: host.ID, Prefix: netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 1, byte(i >> 8), byte(i)}), 32)}
+		keys, routes = append(keys, model.Key{Prefix: p.Prefix}), append(routes, domain.Prefix(p))
+		e.SetPrefixes(keys[i], []model.NodePrefix{p})
+	}
+	c.await(t, routes...)
+	t.Logf("exported in %v", time.Since(start))
+	start = time.Now()
+	for _, key := range keys {
+		e.SetPrefixes(key, nil)
+	}
+	c.await(t)
+	t.Logf("withdrawn in %v", time.Since(start))
+	eventually(t, "an empty backlog", func() bool { return e.Backlog() == 0 })
+}
+
+func TestAnNLRIStaysUntilItsLastOwnerGoes(t *testing.T) {
+	near := model.NodePrefix{Node: host.ID, Prefix: netip.MustParsePrefix("fc00::/48"), Metric: 1}
+	far, locator := near, near
+	far.Metric, locator.Metric, locator.Locator = 2, 3, true
+	a, b := model.Key{Prefix: near.Prefix}, model.Key{}
+	set := func(key model.Key, prefixes ...model.NodePrefix) changes {
+		return changes{prefixes: map[model.Key][]model.NodePrefix{key: prefixes}}
+	}
+	announce := func(p model.NodePrefix) []update { return []update{{Route: domain.Prefix(p)}} }
+	routes := newTable(domain)
+	for i, step := range []struct {
+		changes changes
+		want    []update
+	}{
+		{set(a, far, far), announce(far)},
+		{set(a, far), nil},
+		{set(b, near), announce(near)},
+		{changes{graph: &model.Graph{Locators: []model.NodePrefix{locator}}}, announce(locator)},
+		{set(b), nil},
+		{changes{graph: &model.Graph{}}, announce(far)},
+		{set(a), []update{{Route: lstlv.Route{NLRI: domain.Prefix(far).NLRI}, withdraw: true}}},
+	} {
+		if got := routes.apply(step.changes); !slices.Equal(got, step.want) {
+			t.Errorf("step %d: got %#v, want %#v", i, got, step.want)
+		}
+	}
+	if len(routes.claims)+len(routes.prefixes) != 0 {
+		t.Errorf("left over: %v", routes)
+	}
+}
+
+func TestLogOmitsUnknownFields(t *testing.T) {
+	var out bytes.Buffer
+	l := &logger{log: slog.New(slog.NewTextHandler(&out, nil))}
+	l.Error("failed", log.Fields{"Key": "192.0.2.1", "Config": "hunter2"})
+	if s := out.String(); !strings.Contains(s, "key=192.0.2.1") || strings.Contains(s, "hunter2") {
+		t.Errorf("logged %q", s)
+	}
+}

@@ -1,0 +1,192 @@
+// Package lstlv encodes a topology as BGP-LS NLRIs and attributes (RFC 9552, RFC 9514).
+// TLVs are in ascending order of type throughout, as RFC 9552 5.1 asks.
+package lstlv
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"slices"
+
+	"lldproute/lldp/ext"
+	"lldproute/plugin/internal/model"
+)
+
+// NLRI types.
+const (
+	nlriNode    = 1
+	nlriLink    = 2
+	nlriPrefix4 = 3
+	nlriPrefix6 = 4
+	nlriSID     = 6
+)
+
+// TLV types.
+const (
+	tlvLocalNode        = 256
+	tlvRemoteNode       = 257
+	tlvLinkIDs          = 258
+	tlvInterface4       = 259
+	tlvNeighbor4        = 260
+	tlvInterface6       = 261
+	tlvNeighbor6        = 262
+	tlvMTID             = 263
+	tlvReachability     = 265
+	tlvNodeMSD          = 266
+	tlvAS               = 512
+	tlvIGPRouterID      = 515
+	tlvSID              = 518
+	tlvNodeName         = 1026
+	tlvRouterID4        = 1028
+	tlvSRv6Capabilities = 1038
+	tlvLinkName         = 1098
+	tlvPrefixMetric     = 1155
+	tlvSRv6Locator      = 1162
+	tlvPrefixFlags      = 1170
+	tlvBundleMember     = 1172
+	tlvEndpointBehavior = 1250
+	tlvSIDStructure     = 1252
+)
+
+const (
+	protocolDirect = 4
+	// flagAnycast is IS-IS's A-flag (RFC 9352 6): protocol Direct has no flags of its own.
+	flagAnycast = 0x08
+	maxNameSize = 255
+)
+
+// NLRI is an encoded NLRI, with its type and length. It is a string so that it can key a map.
+type NLRI string
+
+// IsSID reports whether n is an SRv6 SID NLRI.
+func (n NLRI) IsSID() bool { return n[1] == nlriSID }
+
+// Route is an NLRI and the value of its BGP-LS attribute, which may be empty.
+type Route struct {
+	NLRI      NLRI
+	Attribute string
+}
+
+// Domain is the AS that every node's descriptor carries.
+type Domain uint32
+
+// Node encodes a node.
+func (d Domain) Node(n model.Node) Route {
+	var msds, routerID, capabilities []byte
+	if n.SRv6 != nil {
+		for _, msd := range n.SRv6.MSDs {
+			msds = append(msds, msd.Type, msd.Value)
+		}
+		capabilities = tlv(tlvSRv6Capabilities, be16(n.SRv6.Flags), be16(0))
+	}
+	if n.ID.RouterID.Is4() {
+		routerID = tlv(tlvRouterID4, n.ID.RouterID.AsSlice())
+	}
+	return route(d.nlri(nlriNode, n.ID),
+		optional(tlvNodeMSD, msds), optional(tlvNodeName, printable(n.Name)), routerID, capabilities)
+}
+
+// Link encodes one direction of a link.
+func (d Domain) Link(l model.Edge) Route {
+	descriptors, attribute := linkIDs(l.IDs), []byte(nil)
+	if addresses := linkAddresses(l.LocalAddr, l.RemoteAddr); addresses != nil {
+		descriptors = addresses
+		if l.IDs != (model.IDPair{}) {
+			attribute = linkIDs(l.IDs)
+		}
+	}
+	attribute = append(attribute, optional(tlvLinkName, printable(l.Name))...)
+	for _, member := range l.Members {
+		attribute = append(attribute, tlv(tlvBundleMember, be32(member.Local), linkIDs(member))...)
+	}
+	return route(d.nlri(nlriLink, l.Local, d.descriptor(tlvRemoteNode, l.Remote), descriptors), attribute)
+}
+
+func linkIDs(p model.IDPair) []byte { return tlv(tlvLinkIDs, be32(p.Local), be32(p.Remote)) }
+
+// linkAddresses is nil for an unnumbered link. Link-local addresses number none (RFC 9552 5.2.2).
+func linkAddresses(local, remote netip.Addr) []byte {
+	switch {
+	case local.IsLinkLocalUnicast() || remote.IsLinkLocalUnicast():
+		return nil
+	case local.Is4() && remote.Is4():
+		return append(tlv(tlvInterface4, local.AsSlice()), tlv(tlvNeighbor4, remote.AsSlice())...)
+	case local.Is6() && remote.Is6():
+		return append(tlv(tlvInterface6, local.AsSlice()), tlv(tlvNeighbor6, remote.AsSlice())...)
+	}
+	return nil
+}
+
+// Prefix encodes a host prefix or a locator, without its SIDs.
+func (d Domain) Prefix(p model.NodePrefix) Route {
+	kind := uint16(nlriPrefix6)
+	if p.Prefix.Addr().Is4() {
+		kind = nlriPrefix4
+	}
+	var topology, locator, flags []byte
+	if p.MTID != 0 {
+		topology = tlv(tlvMTID, be16(p.MTID))
+	}
+	if p.Locator {
+		locator = tlv(tlvSRv6Locator, []byte{0, p.Algorithm, 0, 0}, be32(p.Metric))
+	}
+	if p.Anycast {
+		flags = tlv(tlvPrefixFlags, []byte{flagAnycast})
+	}
+	bits := p.Prefix.Bits()
+	reachability := tlv(tlvReachability, []byte{byte(bits)}, p.Prefix.Masked().Addr().AsSlice()[:(bits+7)/8])
+	return route(d.nlri(kind, p.Node, topology, reachability), tlv(tlvPrefixMetric, be32(p.Metric)), locator, flags)
+}
+
+// SID encodes one of a locator's SIDs. It names even the default topology, which GoBGP receivers need.
+func (d Domain) SID(locator model.NodePrefix, sid ext.EndSID) Route {
+	var structure []byte
+	if s := sid.Structure; s != (ext.SIDStructure{}) {
+		structure = tlv(tlvSIDStructure, []byte{s.Block, s.Node, s.Function, s.Argument})
+	}
+	return route(d.nlri(nlriSID, locator.Node, tlv(tlvMTID, be16(locator.MTID)), tlv(tlvSID, sid.SID.AsSlice())),
+		tlv(tlvEndpointBehavior, be16(sid.Behavior), []byte{0, locator.Algorithm}), structure)
+}
+
+func (d Domain) nlri(kind uint16, local model.NodeID, descriptors ...[]byte) NLRI {
+	var instance [8]byte // the default one
+	return NLRI(tlv(kind, []byte{protocolDirect}, instance[:], d.descriptor(tlvLocalNode, local), slices.Concat(descriptors...)))
+}
+
+func (d Domain) descriptor(kind uint16, node model.NodeID) []byte {
+	id := node.Hash[:]
+	if node.RouterID.IsValid() {
+		id = node.RouterID.AsSlice()
+	}
+	return tlv(kind, tlv(tlvAS, be32(uint32(d))), tlv(tlvIGPRouterID, id))
+}
+
+func route(nlri NLRI, attribute ...[]byte) Route {
+	return Route{nlri, string(slices.Concat(attribute...))}
+}
+
+func tlv(kind uint16, parts ...[]byte) []byte {
+	value := slices.Concat(parts...)
+	return slices.Concat(be16(kind), be16(uint16(len(value))), value)
+}
+
+// optional is tlv, but nothing for an empty value.
+func optional(kind uint16, value []byte) []byte {
+	if len(value) == 0 {
+		return nil
+	}
+	return tlv(kind, value)
+}
+
+// printable makes a name the 7-bit ASCII that the RFC demands, with "?" for any other octet.
+func printable(name string) []byte {
+	b := []byte(name[:min(len(name), maxNameSize)])
+	for i, c := range b {
+		if c < ' ' || c > '~' {
+			b[i] = '?'
+		}
+	}
+	return b
+}
+
+func be16(v uint16) []byte { return binary.BigEndian.AppendUint16(nil, v) }
+func be32(v uint32) []byte { return binary.BigEndian.AppendUint32(nil, v) }

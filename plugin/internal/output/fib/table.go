@@ -1,0 +1,294 @@
+package fib
+
+import (
+	"maps"
+	"slices"
+	"sync"
+	"time"
+	"unique"
+
+	"lldproute/plugin/internal/model"
+)
+
+// Table is the desired routes, what of them a back end has yet to see, and what
+// it reported. Many changes to a key merge into one, so a stalled back end
+// costs memory in proportion to the table and not to time.
+type Table struct {
+	mu      sync.Mutex
+	entries map[model.Key]entry
+	queue   []model.Key
+	// shortQueue backs the queue, so that a small change allocates nothing and a burst leaves nothing behind.
+	shortQueue [8]model.Key
+	wake       chan struct{}
+	// reasons are kept apart since few routes have one.
+	reasons map[model.Key]unique.Handle[string]
+	// exceptions are the next hops that are not in use, of the few routes that have such.
+	exceptions map[model.Key][]model.HopStatus
+	// outage says why the back end cannot take routes now.
+	outage string
+
+	observer func(model.Key)
+	timer    func(time.Duration)
+	epoch    time.Time
+
+	sinceCompaction int // calls of Apply
+}
+
+type entry struct {
+	route  *model.Route // nil while its removal is queued
+	state  model.State
+	queued bool
+	// taken is whether the back end may hold a route for the key.
+	taken   bool
+	awaited awaited
+	heard   stamp
+}
+
+// NewTable returns an empty table.
+func NewTable() *Table {
+	return &Table{
+		epoch: time.Now(), entries: map[model.Key]entry{}, wake: make(chan struct{}, 1),
+		reasons: map[model.Key]unique.Handle[string]{}, exceptions: map[model.Key][]model.HopStatus{},
+	}
+}
+
+// Apply sets desired routes, and wakes the back end if any differs. Heard is when
+// the LLDPDU behind them came, or zero if they have another cause.
+func (t *Table) Apply(changes []model.Change, heard time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, c := range changes {
+		if e := t.entries[c.Key]; !e.route.Equal(c.Route) {
+			e.route, e.state, e.awaited = c.Route, model.Pending, 0
+			if !heard.IsZero() {
+				e.heard, e.awaited = t.stamp(heard), awaitsInstall|awaitsDataPlane
+			}
+			delete(t.reasons, c.Key)
+			delete(t.exceptions, c.Key)
+			t.enqueue(c.Key, e)
+		}
+	}
+	t.compact()
+}
+
+// Inherit notes routes that an earlier run left with the back end, which must remove them unless they are desired.
+func (t *Table) Inherit(keys []model.Key) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, key := range keys {
+		e := t.entries[key]
+		e.taken = true
+		t.enqueue(key, e)
+	}
+}
+
+func (t *Table) enqueue(key model.Key, e entry) {
+	if !e.queued {
+		e.queued = true
+		t.queue = append(t.queue, key)
+	}
+	t.entries[key] = e
+	select {
+	case t.wake <- struct{}{}:
+	default:
+	}
+}
+
+// compact forgets the routes that came and went while the back end was away.
+func (t *Table) compact() {
+	const slack = 1 << 16
+	if t.sinceCompaction++; len(t.queue) < slack || t.sinceCompaction < 64 {
+		return
+	}
+	t.sinceCompaction = 0
+	kept := t.queue[:0]
+	for _, key := range t.queue {
+		if e := t.entries[key]; e.route == nil && !e.taken {
+			delete(t.entries, key)
+		} else {
+			kept = append(kept, key)
+		}
+	}
+	t.queue = kept
+}
+
+// Wake receives when there may be changes to Take.
+func (t *Table) Wake() <-chan struct{} { return t.wake }
+
+// Take fills the buffer, up to its capacity, with the oldest changes.
+func (t *Table) Take(buffer []model.Change) []model.Change {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	changes := buffer[:0]
+	for len(t.queue) > 0 && len(changes) < cap(changes) {
+		key := t.queue[0]
+		t.queue = t.queue[1:]
+		e := t.entries[key]
+		if e.route != nil || e.taken {
+			changes = append(changes, model.Change{Key: key, Route: e.route})
+		}
+		if e.route == nil {
+			delete(t.entries, key)
+		} else {
+			e.queued, e.taken = false, true
+			t.entries[key] = e
+		}
+	}
+	if len(t.queue) == 0 {
+		t.queue = t.shortQueue[:0]
+	}
+	return changes
+}
+
+// Resend queues again the desired routes that match.
+func (t *Table) Resend(match func(model.Key, *model.Route) bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for key, e := range t.entries {
+		if e.route != nil && match(key, e.route) {
+			t.enqueue(key, e)
+		}
+	}
+}
+
+// ResendKey queues again one route, if it is desired.
+func (t *Table) ResendKey(key model.Key) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if e := t.entries[key]; e.route != nil {
+		t.enqueue(key, e)
+	}
+}
+
+// Keys returns those of the desired routes and of the queued removals.
+func (t *Table) Keys() []model.Key {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.Collect(maps.Keys(t.entries))
+}
+
+// Desired returns the route for a key, or nil.
+func (t *Table) Desired(key model.Key) *model.Route {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.entries[key].route
+}
+
+// Sent returns the desired route for a key if the back end has taken that version, or else nil.
+func (t *Table) Sent(key model.Key) *model.Route {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if e := t.entries[key]; !e.queued {
+		return e.route
+	}
+	return nil
+}
+
+// Installed returns the desired route for a key if it is installed, or else nil.
+func (t *Table) Installed(key model.Key) *model.Route {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if e := t.entries[key]; e.state == model.Installed {
+		return e.route
+	}
+	return nil
+}
+
+// Report records what became of a route. It reports false if that is no longer
+// desired as the back end took it.
+func (t *Table) Report(key model.Key, status model.Status) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	e := t.entries[key]
+	if e.route == nil || e.queued {
+		return false
+	}
+	t.record(key, e, status, nil)
+	return true
+}
+
+// Correct records what the kernel has of one version of a route, even while that is queued to be sent again.
+func (t *Table) Correct(key model.Key, route *model.Route, status model.Status, exceptions []model.HopStatus) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if e := t.entries[key]; e.route == route {
+		t.record(key, e, status, exceptions)
+	}
+}
+
+func (t *Table) record(key model.Key, e entry, status model.Status, exceptions []model.HopStatus) {
+	if t.observer != nil && (e.state != status.State || !slices.Equal(t.exceptions[key], exceptions)) {
+		t.observer(key)
+	}
+	if delete(t.exceptions, key); len(exceptions) > 0 {
+		t.exceptions[key] = exceptions
+	}
+	if t.timer != nil && status.State == model.Installed && e.awaited&awaitsInstall != 0 {
+		t.timer(t.stamp(time.Now()).since(e.heard))
+	}
+	if e.state = status.State; e.state != model.Pending {
+		e.awaited &^= awaitsInstall
+	}
+	t.entries[key] = e
+	if status.Reason == "" {
+		delete(t.reasons, key)
+	} else {
+		t.reasons[key] = unique.Make(status.Reason)
+	}
+}
+
+// Observe has f called, from the back end's goroutine, for each route whose state
+// changes. It must not block or use the table. A nil f ends that.
+func (t *Table) Observe(f func(model.Key)) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.observer = f
+}
+
+// SetOutage says why the back end cannot take routes, or with "" that it can
+// again. An outage voids all that the back end reported.
+func (t *Table) SetOutage(reason string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if reason != "" && t.outage == "" {
+		clear(t.reasons)
+		clear(t.exceptions)
+		for key, e := range t.entries {
+			e.state = model.Pending
+			t.entries[key] = e
+		}
+	}
+	t.outage = reason
+}
+
+// Status returns what is known of one next hop of a desired route.
+func (t *Table) Status(key model.Key, hop model.NextHop) model.Status {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, exception := range t.exceptions[key] {
+		if exception.Hop == hop {
+			return exception.Status
+		}
+	}
+	e := t.entries[key]
+	if reason, ok := t.reasons[key]; ok {
+		return model.Status{State: e.state, Reason: reason.Value()}
+	}
+	switch {
+	case e.state != model.Pending:
+		return model.Status{State: e.state}
+	case t.outage != "":
+		return model.Status{Reason: t.outage}
+	case e.queued:
+		return model.Status{Reason: "waiting for the back end to take it"}
+	default:
+		return model.Status{Reason: "sent and not confirmed; FRR 8.4 stays silent when another protocol's route is better"}
+	}
+}
+
+// Backlog returns how many changes wait for the back end.
+func (t *Table) Backlog() int {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return len(t.queue)
+}
