@@ -49,6 +49,8 @@ type Config struct {
 	Damping             *Damping // nil if it is off
 	BGPLS               *BGPLS   // nil if it is off
 	Gateway             Gateway
+	// Warnings are about settings that are valid but have no effect. Each names the file, the cause and the fix.
+	Warnings []string
 }
 
 // Log is the [log] table.
@@ -119,6 +121,7 @@ func parse(name, text string) (*Config, *table, error) {
 	c := &Config{}
 	c.read(root)
 	root.finish()
+	c.Warnings = root.report.warnings
 	return c, root, nil
 }
 

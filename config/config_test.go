@@ -1,6 +1,7 @@
 package config
 
 import (
+	"fmt"
 	"maps"
 	"net/netip"
 	"os"
@@ -160,5 +161,23 @@ func TestPrefixListsMatchAsFRRs(t *testing.T) {
 		if !slices.Equal(got, want) {
 			t.Errorf("%q permits lengths %v, want %v", entry, got, want)
 		}
+	}
+}
+
+// BenchmarkParsePrefixes shows that a [[prefix]] costs the same in a file of any size.
+func BenchmarkParsePrefixes(b *testing.B) {
+	for _, count := range []int{2000, 20_000} {
+		b.Run(fmt.Sprint(count), func(b *testing.B) {
+			var text strings.Builder
+			for i := range count {
+				fmt.Fprintf(&text, "[[prefix]]\nprefix = '10.64.%d.%d'\n[prefix.check]\ntcp = '127.0.0.1:80'\n", i/256, i%256)
+			}
+			for b.Loop() {
+				if _, err := Parse("test", text.String()); err != nil {
+					b.Fatal(err)
+				}
+			}
+			b.ReportMetric(float64(b.Elapsed())/float64(b.N*count), "ns/prefix")
+		})
 	}
 }

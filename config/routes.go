@@ -108,18 +108,3 @@ func (c *Config) readGateway(t *table) {
 		t.fail("source", `needs [routes] backend = "kernel"; in FRR, use a route-map with "set src" instead`)
 	}
 }
-
-// Damping is the [damping] table.
-type Damping struct {
-	// Flaps is how many withdrawals in quick succession hold a prefix down.
-	Flaps             int
-	HalfLife, MaxHold time.Duration
-}
-
-func (c *Config) readDamping(t *table) {
-	c.Damping = &Damping{
-		Flaps:    get(t, "flaps", 4, integer[int](2, 1000)),
-		HalfLife: get(t, "half_life", 30*time.Second, duration(time.Second)),
-		MaxHold:  get(t, "max_hold", 5*time.Minute, duration(time.Second)),
-	}
-}

@@ -11,10 +11,11 @@ import (
 // maxFaults keeps a file that is wrong throughout from flooding the terminal.
 const maxFaults = 20
 
-// report collects a file's faults, so that one run of check shows them all.
+// report collects a file's faults and warnings, so that one run of check shows them all.
 type report struct {
-	file   string
-	faults []error
+	file     string
+	faults   []error
+	warnings []string
 	// keys are all that were asked for, by dotted path. A test holds the reference file to them.
 	keys map[string]bool
 }
@@ -36,8 +37,16 @@ type table struct {
 }
 
 func (t *table) fail(key, format string, args ...any) {
-	place := strings.TrimSpace(t.place + " " + key)
-	t.report.faults = append(t.report.faults, fmt.Errorf("%s: %s: %s", t.report.file, place, fmt.Sprintf(format, args...)))
+	t.report.faults = append(t.report.faults, errors.New(t.message(key, format, args...)))
+}
+
+// warn notes a setting that is valid but cannot do what it is for.
+func (t *table) warn(key, format string, args ...any) {
+	t.report.warnings = append(t.report.warnings, t.message(key, format, args...))
+}
+
+func (t *table) message(key, format string, args ...any) string {
+	return fmt.Sprintf("%s: %s: %s", t.report.file, strings.TrimSpace(t.place+" "+key), fmt.Sprintf(format, args...))
 }
 
 func (t *table) has(key string) bool {

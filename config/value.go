@@ -74,13 +74,15 @@ func integer[T ~int | ~uint8 | ~uint16 | ~uint32](least, most int64) parser[T] {
 	}
 }
 
+// maxDuration limits every time in a file.
+const maxDuration = time.Hour
+
 func duration(least time.Duration) parser[time.Duration] {
-	const most = time.Hour
 	return func(value any) (time.Duration, error) {
 		s, _ := value.(string)
 		d, err := time.ParseDuration(strings.Join(strings.Fields(s), ""))
-		if err != nil || d < least || d > most {
-			return 0, fmt.Errorf(`must be a time from %q to %q, with its unit and in quotes like "3s", not %s`, least, most, describe(value))
+		if err != nil || d < least || d > maxDuration {
+			return 0, fmt.Errorf(`must be a time from %q to %q, with its unit and in quotes like "3s", not %s`, least, maxDuration, describe(value))
 		}
 		return d, nil
 	}

@@ -78,6 +78,9 @@ func checkCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		for _, warning := range cfg.Warnings {
+			cmd.PrintErrln("warning:", inert.Text(warning))
+		}
 		if len(cfg.Ports) == 0 {
 			_, err = fmt.Fprintln(cmd.OutOrStdout(), "ok, but with no [[port]] nothing is sent or learnt")
 			return err
