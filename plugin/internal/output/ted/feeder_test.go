@@ -29,7 +29,7 @@ type fakeZebra struct {
 }
 
 // startFeeder returns once a cable is sent, with its barrier unanswered.
-func startFeeder(t *testing.T, patience time.Duration) *fakeZebra {
+func startFeeder(t *testing.T) *fakeZebra {
 	t.Helper()
 	t.Parallel()
 	frr := config.FRR{RunDir: t.TempDir()}
@@ -38,7 +38,7 @@ func startFeeder(t *testing.T, patience time.Duration) *fakeZebra {
 	z.listener, err = net.Listen("unix", frr.ZebraSocket())
 	z.must(err)
 	t.Cleanup(func() { z.listener.Close() })
-	z.feeder.patience = patience
+	z.feeder.patience = time.Hour // no answer is ever late, however busy the machine
 	z.feeder.SetGraph(graphOf(cable(router(2), 1, 1)))
 	ctx, stop := context.WithCancelCause(t.Context())
 	z.stop = stop
@@ -66,7 +66,6 @@ func (z *fakeZebra) accept() {
 	conn, err := z.listener.Accept()
 	z.must(err)
 	z.Cleanup(func() { conn.Close() })
-	z.must(conn.SetDeadline(time.Now().Add(time.Minute)))
 	z.conn = conn
 	z.write(0, 0)
 	for range 2 { // the HELLOs of Dial and of ServeTE
@@ -95,7 +94,7 @@ func (z *fakeZebra) expect(want string) {
 }
 
 func TestOnlyChangesAreSent(t *testing.T) {
-	z := startFeeder(t, time.Minute)
+	z := startFeeder(t)
 	z.pass()
 	z.feeder.SetGraph(graphOf(cable(router(2), 1, 1)))
 	z.feeder.SetGraph(graphOf(cable(router(2), 1, 2)))
@@ -108,7 +107,7 @@ func TestOnlyChangesAreSent(t *testing.T) {
 }
 
 func TestNewConnectionCleansUpAndRefills(t *testing.T) {
-	z := startFeeder(t, time.Minute)
+	z := startFeeder(t)
 	z.feeder.SetGraph(graphOf(cable(router(3), 1, 1)))
 	z.conn.Close()
 	z.accept()
@@ -116,7 +115,7 @@ func TestNewConnectionCleansUpAndRefills(t *testing.T) {
 }
 
 func TestRestartLeavesTheEntries(t *testing.T) {
-	z := startFeeder(t, time.Hour)
+	z := startFeeder(t)
 	z.pass()
 	z.stop(fib.ErrRestart)
 	if rest, _ := io.ReadAll(z.conn); len(rest) > 0 {
@@ -126,7 +125,9 @@ func TestRestartLeavesTheEntries(t *testing.T) {
 }
 
 func TestStopGivesUpOnFrozenZebra(t *testing.T) {
-	z := startFeeder(t, 3*time.Second)
+	z := startFeeder(t)
+	// The feeder is waiting for a barrier, so only the stop has the short limit.
+	z.feeder.patience = time.Millisecond
 	z.stop(nil)
 	if err := <-z.done; !errors.Is(err, errSilent) {
 		t.Error(err)
