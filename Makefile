@@ -55,7 +55,7 @@ deb:
 
 bench: build
 	test/setup.sh bench
-	go run ./test/bench -plot docs/performance.svg
+	go run ./test/bench -plot docs/performance.svg $(BENCH)
 
 lint:
 	$(LINT) version 2>/dev/null | grep -qwF $(LINT_VERSION) || \

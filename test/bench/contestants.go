@@ -51,11 +51,14 @@ protocol bgp {
 // contestant is a pair of daemons.
 type contestant struct {
 	name string
+	slow bool // see lane
 	// leaf returns its FRR, if it has one.
 	leaf func(*lab.Node) *lab.FRR
-	// host prepares the host's daemon, and returns what starts it.
-	host func(*lab.Node) (start func() speaker)
+	host hostStarter
 }
+
+// hostStarter prepares a host's daemon, and returns what starts it.
+type hostStarter func(*lab.Node) (start func() speaker)
 
 // speaker is what runs on the host.
 type speaker struct {
@@ -63,18 +66,23 @@ type speaker struct {
 	frr       *lab.FRR
 }
 
-var contestants = []contestant{
-	{ours, lldprouteLeaf, lldprouteHost},
-	{oursKernel, func(n *lab.Node) *lab.FRR {
-		must(n.StartDaemon("[routes]\nbackend = \"kernel\"\n" + leafConfig))
-		return nil
-	}, lldprouteHost},
-	{birdToFRR, bgpdLeaf, birdHost},
-	{birdToBIRD, func(n *lab.Node) *lab.FRR {
+func contestants() (all []contestant) {
+	for _, b := range builds {
+		all = append(all, contestant{ours + b.suffix, false, b.leaf, b.host}, contestant{oursKernel + b.suffix, false, b.kernelLeaf, b.host})
+	}
+	if *rivals {
+		all = append(all, bgpContestants...)
+	}
+	return all
+}
+
+var bgpContestants = []contestant{
+	{birdToFRR, true, bgpdLeaf, birdHost},
+	{birdToBIRD, false, func(n *lab.Node) *lab.FRR {
 		prepareBIRD(n, 65001, "10.1.0.1", "10.1.0.2", "", "import all; export none;")()
 		return nil
 	}, birdHost},
-	{frrToFRR, bgpdLeaf, func(n *lab.Node) func() speaker {
+	{frrToFRR, true, bgpdLeaf, func(n *lab.Node) func() speaker {
 		return func() speaker {
 			frr := startBGPD(n, 65002, "10.1.0.2", "10.1.0.1", "redistribute connected")
 			return speaker{[]*lab.Process{frr.Daemon("bgpd"), frr.Daemon("zebra")}, frr}
@@ -100,17 +108,22 @@ func isStopped(pid int) bool {
 	return strings.Contains(string(must(os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)))), "State:\tT")
 }
 
-func lldprouteLeaf(n *lab.Node) *lab.FRR {
+func (b build) kernelLeaf(n *lab.Node) *lab.FRR {
+	must(n.StartBinary(b.binary, "[routes]\nbackend = \"kernel\"\n"+leafConfig))
+	return nil
+}
+
+func (b build) leaf(n *lab.Node) *lab.FRR {
 	frr := must(n.StartFRR(lab.FRRConfig{}))
-	must(n.StartDaemon(leafConfig))
+	must(n.StartBinary(b.binary, leafConfig))
 	return frr
 }
 
-// lldprouteHost does not wait for the API, whose polling would compete with the start that is being timed.
-func lldprouteHost(n *lab.Node) func() speaker {
+// host does not wait for the API, whose polling would compete with the start that is being timed.
+func (b build) host(n *lab.Node) func() speaker {
 	text := fmt.Sprintf("socket = %q\nstate_dir = %q\n%s", n.Path("api.sock"), n.Path("state"), hostConfig)
 	check(os.WriteFile(n.Path("host.toml"), []byte(text), 0o600))
-	return prepare(n, "lldproute", *program, "run", "-c", n.Path("host.toml"))
+	return prepare(n, "lldproute", b.binary, "run", "-c", n.Path("host.toml"))
 }
 
 func bgpdLeaf(n *lab.Node) *lab.FRR { return startBGPD(n, 65001, "10.1.0.1", "10.1.0.2", "") }

@@ -1,62 +1,92 @@
-// Command bench races lldproute against BGP on the host, side by side in network
-// namespaces, and prints the results as Markdown. It needs root, frr and bird2.
+// Command bench races lldproute against its last release and against BGP on the host, side by side
+// in network namespaces, and prints the results as Markdown. It needs root, frr, bird2 and the git history.
+//
+// To add a row, name it in report.go and list it in a table there and in a part here.
 package main
 
 import (
 	"flag"
 	"fmt"
 	"log"
+	"math"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
+	"time"
 
+	"lldproute/test/internal/release"
 	"lldproute/test/lab"
 )
 
 var (
 	program = flag.String("binary", "bin/lldproute", "the lldproute to measure")
-	plot    = flag.String("plot", "", "write the plot to this SVG file")
-	only    = flag.String("only", "", "run only the parts that match this regular expression")
-	changes = flag.Int("changes", 100, "samples of one change, each way")
-	rounds  = flag.Int("rounds", 15, "samples of a burst, and seconds at rest")
-	starts  = flag.Int("starts", 5, "samples of a cold start")
+	plot    = flag.String("plot", "", "write the plot to this SVG file, if the run leaves nothing out")
+	scale   = flag.Float64("scale", 1, "multiply the number of samples by this")
+	rivals  = flag.Bool("rivals", true, "run BIRD and FRR's bgpd too")
+	only    = regexp.MustCompile("")
 )
+
+// part is what runs in one lab, and the rows that it fills.
+type part struct {
+	name string
+	run  func(*lab.Lab, results)
+	rows []string
+}
+
+var parts = []part{
+	{"race", race, []string{
+		coldStart, oneAdded, oneRemoved, hostMemory, hostWakeups, twoThousand, addresses, twoThousandAtOnce,
+		oneAddedNoQueue, oneRemovedNoQueue,
+	}},
+	{"port down", portDown, []string{failover}},
+	{"busy host", busyHost, []string{twentyThousand, oneAmongHosts}},
+	{"many ports", manyPorts, leafRows},
+}
+
+// build is a binary of lldproute.
+type build struct {
+	binary string
+	suffix string // of its columns' names
+}
+
+// builds are the current one and the last release. Each row of lldproute's is measured for both.
+var builds []build
 
 func main() {
 	log.SetFlags(log.Ltime)
+	flag.TextVar(only, "only", regexp.MustCompile(""), "measure only the rows whose names match this regular expression")
 	flag.Parse()
-	path, err := filepath.Abs(*program)
-	check(err)
-	*program = path
-
-	results := results{}
-	defer func() { fmt.Print(results.markdown()) }() // what there is, even after a failure
-	for _, part := range parts {
-		if regexp.MustCompile(*only).MatchString(part.name) {
-			log.Print(part.name)
-			l := must(lab.New(lab.Options{Binary: *program}))
-			part.run(l, results)
-			check(l.Close())
-		}
+	chosen := slices.DeleteFunc(parts, func(p part) bool { return !wanted(p.rows...) })
+	if len(chosen) == 0 {
+		log.Fatalf("-only %q matches no row; docs/performance.md has their names", only)
 	}
-	if *plot != "" {
+	if !(*scale > 0 && *scale <= 1000) {
+		log.Fatal("-scale must be above 0 and at most 1000")
+	}
+	_, released, err := release.Build(".", release.Commits[len(release.Commits)-1])
+	check(err)
+	builds = []build{{must(filepath.Abs(*program)), ""}, {released, releasedSuffix}}
+
+	results, start := results{}, time.Now()
+	defer func() { fmt.Print(results.markdown()) }() // what there is, even after a failure
+	for _, part := range chosen {
+		log.Print(part.name)
+		l := must(lab.New(lab.Options{}))
+		part.run(l, results)
+		check(l.Close())
+	}
+	log.Print("done in ", time.Since(start).Round(time.Second))
+	if *plot != "" && only.String() == "" && *rivals && *scale >= 1 {
 		check(os.WriteFile(*plot, []byte(results.svg()), 0o644))
 	}
 }
 
-// part is what runs in one lab.
-type part struct {
-	name string
-	run  func(*lab.Lab, results)
-}
+// wanted reports whether -only asks for any of the rows.
+func wanted(rows ...string) bool { return slices.ContainsFunc(rows, only.MatchString) }
 
-var parts = []part{
-	{"race", race},
-	{"port down", portDown},
-	{"busy host", busyHost},
-	{"50 ports", func(l *lab.Lab, r results) { manyPorts(l, r, 50) }},
-	{"500 ports", func(l *lab.Lab, r results) { manyPorts(l, r, 500) }},
-}
+// scaled applies -scale to a number of samples.
+func scaled(count int) int { return int(math.Ceil(float64(count) * *scale)) }
 
 // check ends the run on an error. The lab goes away with the program.
 func check(err error) {

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"fmt"
-	"net/netip"
 	"slices"
 	"syscall"
 	"time"
@@ -10,128 +8,112 @@ import (
 	"lldproute/test/lab"
 )
 
-const (
-	// pause is longer than any contestant's pacing. calm lets a burst die down, and settle a start.
-	pause  = 30 * time.Millisecond
-	calm   = 1200 * time.Millisecond
-	settle = 3 * time.Second
-)
-
-// lane is a contestant, or the floor, on a track of its own.
-type lane struct {
-	name string
-	*track
-	leafFRR *lab.FRR
-	speaker speaker
-	// How routes are moved: a single one, many one by one, and many at once.
-	single, oneByOne, atOnce mover
-}
-
-// race has the lanes take turns, so that the machine's moods fall on all alike.
+// race measures all contestants on one link each.
 func race(l *lab.Lab, r results) {
-	var lanes []lane
-	for i, c := range contestants {
-		lanes = append(lanes, c.start(newTrack(l, fmt.Sprint(i)), r))
+	var daemons []*lane
+	hosts := map[*lane]hostStarter{}
+	for _, c := range contestants() {
+		lane := newLane(l, c.name)
+		lane.slow, lane.leafFRR, hosts[lane] = c.slow, c.leaf(lane.leaf), c.host
+		daemons = append(daemons, lane)
 	}
-	floor := floorLane(newTrack(l, ""))
-	lanes = append(lanes, floor)
-	time.Sleep(settle)
-	raceOneChange(lanes, r, oneAdded, oneRemoved)
-	time.Sleep(settle)
-	for _, lane := range lanes[:len(contestants)] {
-		lane.weigh(r)
-	}
-
-	many := hostRoutes(1000, 2000)
-	for range *rounds {
-		for _, lane := range lanes {
-			r.add(lane.name, twoThousand, lane.burst(lane.oneByOne, many))
-		}
-		// What the host's own kernel takes before any daemon can know of the last address.
-		start := time.Now()
-		floor.loopback(true, many)
-		r.add(zapiFloor, addresses, milliseconds(time.Since(start)))
-		floor.loopback(false, many)
-	}
-	for _, lane := range lanes {
-		lane.time(lane.oneByOne, true, many)
-		time.Sleep(calm)
-		lane.time(lane.atOnce, false, many)
-	}
-	for range *rounds {
-		for _, lane := range lanes {
-			r.add(lane.name, twoThousandAtOnce, lane.burst(lane.atOnce, many))
-		}
-	}
-
-	lanes = slices.DeleteFunc(lanes, func(l lane) bool { return l.leafFRR == nil })
-	for _, lane := range lanes {
-		lane.time(lane.atOnce, true, many)
-		time.Sleep(calm)
-		lane.time(lane.oneByOne, false, many)
-		skipWorkQueue(lane.leafFRR, lane.speaker.frr)
-	}
-	time.Sleep(settle)
-	raceOneChange(lanes, r, oneAddedNoQueue, oneRemovedNoQueue)
-}
-
-// start times the cold starts, and leaves the last one running.
-func (c contestant) start(t *track, r results) lane {
-	l := lane{name: c.name, track: t, leafFRR: c.leaf(t.leaf), single: t.loopback, oneByOne: t.loopback, atOnce: t.power}
-	first := hostRoutes(1, 1)
-	t.loopback(true, first)
-	for round := range *starts {
-		if round > 0 {
-			t.watch.time(false, first, func() {
-				for _, p := range l.speaker.processes {
-					_ = p.Stop(syscall.SIGTERM) // its exit status is of no interest
-				}
-			})
-		}
-		start := c.host(t.host)
-		time.Sleep(settle)
-		r.add(c.name, coldStart, t.watch.time(true, first, func() { l.speaker = start() }))
-	}
-	return l
-}
-
-func raceOneChange(lanes []lane, r results, addedRow, removedRow string) {
-	const turn = 10
-	for left := *changes; left > 0; left -= turn {
-		for _, lane := range lanes {
-			added, removed := lane.sample(lane.single, hostRoutes(2, 1), min(left, turn), pause)
-			r.add(lane.name, addedRow, added...)
-			r.add(lane.name, removedRow, removed...)
-		}
-	}
-}
-
-// burst times the coming of the routes, and removes them again.
-func (l lane) burst(move mover, prefixes []netip.Prefix) float64 {
+	floor := floorLane(l)
+	lanes := append(slices.Clone(daemons), floor)
+	coldStarts(daemons, hosts, r)
 	time.Sleep(calm)
-	took := l.time(move, true, prefixes)
-	time.Sleep(calm / 4)
-	l.time(move, false, prefixes)
-	return took
-}
 
-// weigh notes what the host's daemons cost at rest.
-func (l lane) weigh(r results) {
-	var pids []int
-	for _, p := range l.speaker.processes {
-		pids = append(pids, p.PID())
+	if wanted(oneAdded, oneRemoved, hostMemory, hostWakeups) {
+		oneChange(oneAdded, oneRemoved).run(lanes, r)
 	}
-	_, wakeups := load(pids[0], 6*time.Second)
-	r.add(l.name, hostWakeups, wakeups)
-	r.add(l.name, hostRSS, memory("VmRSS", pids...))
-	r.add(l.name, hostAnon, memory("RssAnon", pids...))
+	if wanted(hostMemory, hostWakeups) {
+		weigh(daemons, r)
+	}
+	bursts(lanes, floor, r)
+	if wanted(oneAddedNoQueue, oneRemovedNoQueue) {
+		lanes = slices.DeleteFunc(lanes, func(l *lane) bool { return l.leafFRR == nil })
+		skipWorkQueue(lanes...)
+		time.Sleep(calm)
+		oneChange(oneAddedNoQueue, oneRemovedNoQueue).run(lanes, r)
+	}
 }
 
-// skipWorkQueue stops each zebra from holding route work back for 10 ms.
-func skipWorkQueue(routers ...*lab.FRR) {
-	for _, frr := range routers {
-		if frr != nil {
-			must(frr.Vtysh("configure terminal", "zebra work-queue 0"))
+// coldStarts times the starts of the hosts' daemons, and leaves the last ones running.
+func coldStarts(lanes []*lane, hosts map[*lane]hostStarter, r results) {
+	first, count := hostRoutes(1, 1), 1
+	if wanted(coldStart) {
+		count = scaled(9)
+	}
+	for _, l := range lanes {
+		l.loopback(true, first)
+	}
+	for round, turns := range rounds(lanes, count) {
+		rest := calm / 4
+		if round%4 == 0 {
+			rest = settle // for a BGP leaf to accept its peer again
+		} else {
+			turns = slices.DeleteFunc(turns, func(l *lane) bool { return l.name == birdToBIRD }) // it takes seconds
 		}
+		starts := map[*lane]func() speaker{}
+		for _, l := range turns {
+			if round > 0 {
+				l.watch.time(false, first, func() {
+					for _, p := range l.speaker.processes {
+						_ = p.Stop(syscall.SIGTERM) // its exit status is of no interest
+					}
+				})
+			}
+			starts[l] = hosts[l](l.host)
+		}
+		time.Sleep(rest)
+		for _, l := range turns {
+			time.Sleep(2 * pause)
+			r.add(l.name, coldStart, l.watch.time(true, first, func() { l.speaker = starts[l]() }))
+		}
+	}
+}
+
+func bursts(lanes []*lane, floor *lane, r results) {
+	many := hostRoutes(1000, 2000)
+	oneByOne, atOnce := func(l *lane) mover { return l.oneByOne }, func(l *lane) mover { return l.atOnce }
+	if wanted(twoThousand) {
+		burst(twoThousand, many, oneByOne).run(lanes, r)
+	}
+	if wanted(addresses) { // what the host's own kernel takes before any daemon can know of the last address
+		for range scaled(9) {
+			start := time.Now()
+			floor.loopback(true, many)
+			r.add(zapiFloor, addresses, milliseconds(time.Since(start)))
+			floor.loopback(false, many)
+		}
+	}
+	if wanted(twoThousandAtOnce) {
+		// The addresses wait on a loopback that is down.
+		addThenRemove := func(add, remove func(*lane) mover) {
+			for _, l := range lanes {
+				l.time(add(l), true, many)
+			}
+			time.Sleep(calm / 4)
+			for _, l := range lanes {
+				l.time(remove(l), false, many)
+			}
+		}
+		addThenRemove(oneByOne, atOnce)
+		burst(twoThousandAtOnce, many, atOnce).run(lanes, r)
+		addThenRemove(atOnce, oneByOne)
+	}
+}
+
+// weigh notes what the hosts' daemons cost at rest.
+func weigh(lanes []*lane, r results) {
+	time.Sleep(calm)
+	meters := map[*lane]meter{}
+	for _, l := range lanes {
+		meters[l] = startMeter(l.speaker.processes...)
+	}
+	time.Sleep(6 * time.Second)
+	for l, m := range meters {
+		_, wakeups := m.read()
+		r.add(l.name, hostWakeups, wakeups)
+		r.add(l.name, hostMemory, privateMemory(l.speaker.processes...))
 	}
 }

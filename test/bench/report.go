@@ -20,12 +20,11 @@ const (
 	coldStart         = "cold start, ms"
 	failover          = "port down, `work-queue 0`, ms"
 	oneAmongHosts     = "added to the host's 20,000, `work-queue 0`, ms"
-	hostRSS           = "host RSS, MiB"
-	hostAnon          = "of that, not file-backed, MiB"
+	hostMemory        = "host private memory, MiB"
 	hostWakeups       = "host wake-ups a second at rest"
 
 	fillTime      = "first frame to last route, ms"
-	leafRSS       = "leaf RSS, MiB"
+	leafMemory    = "leaf private memory, MiB"
 	heapPerRoute  = "heap a route, bytes"
 	restingLoad   = "at rest, % of a core"
 	oneAmongLeafs = "one prefix added, `work-queue 0`, ms"
@@ -60,14 +59,22 @@ func (s samples) String() string {
 type results map[[2]string]samples
 
 func (r results) add(who, measure string, values ...float64) {
-	r[[2]string{who, measure}] = append(r[[2]string{who, measure}], values...)
+	if wanted(measure) {
+		r[[2]string{who, measure}] = append(r[[2]string{who, measure}], values...)
+	}
 }
 
 func (r results) median(who, measure string) float64 { return r[[2]string{who, measure}].quantile(0.5) }
 
 func (r results) table(columns, measures []string) string {
+	if !wanted(measures...) {
+		return ""
+	}
 	text := "| median (p99) | " + strings.Join(columns, " | ") + " |\n|---" + strings.Repeat("|--:", len(columns)) + "|\n"
 	for _, measure := range measures {
+		if !wanted(measure) {
+			continue
+		}
 		text += "| " + measure
 		for _, who := range columns {
 			text += " | " + r[[2]string{who, measure}].String()
@@ -108,21 +115,28 @@ func (r results) goals() []goal {
 		{"One change among a host's 20,000, times that among none", m(ours, oneAmongHosts) / m(ours, oneAddedNoQueue), true, 2},
 		{"One change among a leaf's 100,000, likewise", m("500 ports", oneAmongLeafs) / m(ours, oneAddedNoQueue), true, 2},
 		{"500 ports, times the time of 50", m("500 ports", fillTime) / m("50 ports", fillTime), true, 12},
-		{"500 ports, times the memory of 50", m("500 ports", leafRSS) / m("50 ports", leafRSS), true, 12},
+		{"500 ports, times the memory of 50", m("500 ports", leafMemory) / m("50 ports", leafMemory), true, 12},
 		{"Heap a route, bytes", m("500 ports", heapPerRoute), true, 500},
 		{"500 ports at rest, % of a core", m("500 ports", restingLoad), true, 2},
-		{"Host memory, share of FRR's", m(ours, hostRSS) / m(frrToFRR, hostRSS), true, 0.5},
+		{"Host private memory, share of FRR's", m(ours, hostMemory) / m(frrToFRR, hostMemory), true, 0.5},
 	}
 }
 
-var racers = []string{ours, oursKernel, birdToFRR, birdToBIRD, frrToFRR, zapiFloor}
+// The columns and rows of the two tables.
+var (
+	racers   = []string{ours, oursKernel, birdToFRR, birdToBIRD, frrToFRR, zapiFloor}
+	raceRows = []string{
+		oneAdded, oneRemoved, oneAddedNoQueue, oneRemovedNoQueue, twoThousand, addresses, twoThousandAtOnce, twentyThousand,
+		coldStart, failover, oneAmongHosts, hostMemory, hostWakeups,
+	}
+	leaves   = []string{"50 ports", "500 ports"}
+	leafRows = []string{fillTime, leafMemory, heapPerRoute, restingLoad, oneAmongLeafs}
+)
 
 func (r results) markdown() string {
-	text := r.table(racers, []string{
-		oneAdded, oneRemoved, oneAddedNoQueue, oneRemovedNoQueue, twoThousand, addresses, twoThousandAtOnce, twentyThousand,
-		coldStart, failover, oneAmongHosts, hostRSS, hostAnon, hostWakeups,
-	})
-	text += r.table([]string{"50 ports", "500 ports"}, []string{fillTime, leafRSS, heapPerRoute, restingLoad, oneAmongLeafs})
+	text := r.table(racers, raceRows) + r.table(leaves, leafRows)
+	text += "| median | current | released | ratio | 95% interval | |\n|---|--:|--:|--:|--:|---|\n"
+	text += r.ratios(racers, raceRows) + r.ratios(leaves, leafRows) + "\n"
 	text += "| Goal | Measured | Bound | |\n|---|--:|--:|---|\n"
 	for _, g := range r.goals() {
 		sign, verdict := "≥", "**missed**"

@@ -22,34 +22,40 @@ import (
 // busyHost has one host announce 20,000 prefixes. They come by the API, since
 // the kernel alone takes seconds to put that many addresses on an interface.
 func busyHost(l *lab.Lab, r results) {
-	t := newTrack(l, "")
-	frr := lldprouteLeaf(t.leaf)
-	client := must(apiv1.NewClient(must(t.host.StartDaemon(hostConfig)).Socket()))
-	defer client.Close()
 	prefixes, all := hostRoutes(1000, 20_000), &apiv1.ReplaceRequest{}
 	for _, prefix := range prefixes {
 		all.Prefixes = append(all.Prefixes, &apiv1.Prefix{Prefix: prefix.String()})
 	}
-	announce := func(add bool, _ []netip.Prefix) {
-		request := all
-		if !add {
-			request = &apiv1.ReplaceRequest{}
+	var lanes []*lane
+	for _, b := range builds {
+		lane := newLane(l, ours+b.suffix)
+		lane.leafFRR = b.leaf(lane.leaf)
+		client := must(apiv1.NewClient(must(lane.host.StartBinary(b.binary, hostConfig)).Socket()))
+		defer client.Close()
+		lane.atOnce = func(add bool, _ []netip.Prefix) {
+			request := all
+			if !add {
+				request = &apiv1.ReplaceRequest{}
+			}
+			must(client.Replace(context.Background(), request))
 		}
-		must(client.Replace(context.Background(), request))
+		lanes = append(lanes, lane)
 	}
-	// In turns on one zebra, so that both meet the same conditions.
-	d := newDirect(frr, t.hop())
-	for range *rounds {
-		for row, move := range map[string]mover{ours: announce, zapiFloor: d.move} {
-			added, _ := t.sample(move, prefixes, 1, time.Second/2)
-			r.add(row, twentyThousand, added...)
+	if wanted(twentyThousand) {
+		floor := floorLane(l)
+		floor.atOnce = floor.single // zebra alone, with no part for the host's kernel
+		h := burst(twentyThousand, prefixes, func(l *lane) mover { return l.atOnce })
+		h.warmUps = 1
+		h.run(append(lanes, floor), r)
+	}
+	if wanted(oneAmongHosts) {
+		for _, lane := range lanes {
+			lane.time(lane.atOnce, true, prefixes)
 		}
+		skipWorkQueue(lanes...)
+		time.Sleep(settle)
+		oneChange(oneAmongHosts, "").run(lanes, r)
 	}
-	t.time(announce, true, prefixes)
-	skipWorkQueue(frr)
-	time.Sleep(settle)
-	added, _ := t.sample(t.loopback, hostRoutes(2, 1), *changes, pause)
-	r.add(ours, oneAmongHosts, added...)
 }
 
 const (
@@ -57,59 +63,121 @@ const (
 	metricsAddress  = "127.0.0.1:9674"
 )
 
-// manyPorts gives a leaf a port for each of many hosts, which are frames sent from here.
-func manyPorts(l *lab.Lab, r results, count int) {
-	t, crowd := newTrack(l, ""), must(l.Node("crowd"))
-	prefixes := hostRoutes(1000, count*prefixesPerPort)
-	sockets, frames, shutdowns := make([]*port.Port, count), make([]lldp.Frame, count), make([]lldp.Frame, count)
+// crowd is a leaf with a port for each of many hosts, which are frames sent from here.
+type crowd struct {
+	*lane
+	daemon            *lab.Daemon
+	prefixes          []netip.Prefix
+	sockets           []*port.Port
+	frames, shutdowns []lldp.Frame
+	emptyHeap         float64
+}
+
+func newCrowd(l *lab.Lab, b build, count int) *crowd {
+	c := &crowd{lane: newLane(l, fmt.Sprint(count, " ports", b.suffix)), prefixes: hostRoutes(1000, count*prefixesPerPort)}
+	hosts := must(l.Node("crowd-" + c.host.Name()))
 	for i := range count {
-		_, far, err := l.Link(t.leaf, fmt.Sprint("swp", i+2), crowd, fmt.Sprint("eth", i))
-		check(errors.Join(err, crowd.Do(func() (err error) {
-			sockets[i], err = port.Open(far.Index, false)
+		_, far, err := l.Link(c.leaf, fmt.Sprint("swp", i+2), hosts, fmt.Sprint("eth", i))
+		check(errors.Join(err, hosts.Do(func() error {
+			socket, err := port.Open(far.Index, false)
+			c.sockets = append(c.sockets, socket)
 			return err
 		})))
-		frames[i], shutdowns[i] = hostFrames(far, prefixes[i*prefixesPerPort:][:prefixesPerPort])
+		frame, shutdown := hostFrames(far, c.prefixes[i*prefixesPerPort:][:prefixesPerPort])
+		c.frames, c.shutdowns = append(c.frames, frame), append(c.shutdowns, shutdown)
 	}
-	frr := must(t.leaf.StartFRR(lab.FRRConfig{}))
-	daemon := must(t.leaf.StartDaemon(fmt.Sprintf("[metrics]\nlisten = %q\n%s", metricsAddress, leafConfig)))
-	must(t.host.StartDaemon(hostConfig))
-	time.Sleep(2 * settle)
+	c.leafFRR = must(c.leaf.StartFRR(lab.FRRConfig{}))
+	c.daemon = must(c.leaf.StartBinary(b.binary, fmt.Sprintf("[metrics]\nlisten = %q\n%s", metricsAddress, leafConfig)))
+	must(c.host.StartBinary(b.binary, hostConfig))
+	return c
+}
 
-	row, heapBefore := fmt.Sprint(count, " ports"), heap(t.leaf)
-	sendAll := func(frames []lldp.Frame) func() {
-		return func() {
-			for i, socket := range sockets {
-				check(socket.Send(frames[i]))
-			}
+// move has every host announce its prefixes, or shut down.
+func (c *crowd) move(add bool, _ []netip.Prefix) {
+	frames := c.shutdowns
+	if add {
+		frames = c.frames
+	}
+	for i, socket := range c.sockets {
+		check(socket.Send(frames[i]))
+	}
+}
+
+// refresh sends each host's frame once a second. They are evenly spread, so that each wakes the leaf.
+func (c *crowd) refresh(ctx context.Context) {
+	ticks := time.Tick(time.Second / time.Duration(len(c.sockets)))
+	for i := 0; ctx.Err() == nil; i = (i + 1) % len(c.sockets) {
+		<-ticks
+		_ = c.sockets[i].Send(c.frames[i]) // the lab may be closing
+	}
+}
+
+// manyPorts measures leaves of 50 and of 500 ports.
+func manyPorts(l *lab.Lab, r results) {
+	var lanes []*lane
+	crowds := map[*lane]*crowd{}
+	for _, count := range []int{50, 500} {
+		for _, b := range builds {
+			c := newCrowd(l, b, count)
+			lanes, crowds[c.lane] = append(lanes, c.lane), c
 		}
 	}
-	for round := range *rounds {
-		if round > 0 {
-			t.watch.time(false, prefixes, sendAll(shutdowns))
-			time.Sleep(settle)
-		}
-		r.add(row, fillTime, t.watch.time(true, prefixes, sendAll(frames)))
-	}
-	ctx, stop := context.WithTimeout(context.Background(), 5*time.Minute)
-	defer stop()
-	go func() { // evenly spread, so that each frame wakes the leaf
-		ticks := time.Tick(time.Second / time.Duration(count))
-		for i := 0; ctx.Err() == nil; i = (i + 1) % count {
-			<-ticks
-			_ = sockets[i].Send(frames[i]) // the lab may be closing
-		}
-	}()
 	time.Sleep(2 * settle)
-	r.add(row, leafRSS, memory("VmRSS", daemon.PID()))
-	r.add(row, heapPerRoute, (heap(t.leaf)-heapBefore)/float64(len(prefixes)))
-	time.Sleep(settle)
-	for range *rounds {
-		percent, _ := load(daemon.PID(), time.Second)
-		r.add(row, restingLoad, percent)
+	for _, c := range crowds {
+		c.emptyHeap = heap(c.leaf)
 	}
-	skipWorkQueue(frr)
-	added, _ := t.sample(t.loopback, hostRoutes(2, 1), *changes, pause)
-	r.add(row, oneAmongLeafs, added...)
+	fills := 1
+	if wanted(fillTime, leafMemory, heapPerRoute) {
+		fills = scaled(5)
+	}
+	for round, turns := range rounds(lanes, fills) {
+		if round > 0 {
+			for _, lane := range turns {
+				lane.time(crowds[lane].move, false, crowds[lane].prefixes)
+			}
+			time.Sleep(calm)
+		}
+		for _, lane := range turns {
+			time.Sleep(calm / 4)
+			r.add(lane.name, fillTime, lane.time(crowds[lane].move, true, crowds[lane].prefixes))
+		}
+	}
+	if !wanted(leafMemory, heapPerRoute, restingLoad, oneAmongLeafs) {
+		return
+	}
+
+	ctx, stop := context.WithCancel(context.Background())
+	defer stop()
+	for _, c := range crowds {
+		go c.refresh(ctx)
+	}
+	time.Sleep(2 * settle)
+	if wanted(restingLoad) {
+		restingLoads(crowds, r)
+	}
+	for _, c := range crowds {
+		r.add(c.name, leafMemory, privateMemory(c.daemon.Process))
+		r.add(c.name, heapPerRoute, (heap(c.leaf)-c.emptyHeap)/float64(len(c.prefixes)))
+	}
+	if wanted(oneAmongLeafs) {
+		skipWorkQueue(lanes...)
+		oneChange(oneAmongLeafs, "").run(lanes, r)
+	}
+}
+
+// restingLoads measures all leaves in the same seconds.
+func restingLoads(crowds map[*lane]*crowd, r results) {
+	for range scaled(7) {
+		meters := map[string]meter{}
+		for _, c := range crowds {
+			meters[c.name] = startMeter(c.daemon.Process)
+		}
+		time.Sleep(time.Second)
+		for name, m := range meters {
+			percent, _ := m.read()
+			r.add(name, restingLoad, percent)
+		}
+	}
 }
 
 func hostFrames(from lab.Port, prefixes []netip.Prefix) (announcement, shutdown lldp.Frame) {

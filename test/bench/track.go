@@ -6,11 +6,7 @@ import (
 	"fmt"
 	"log"
 	"net/netip"
-	"os"
-	"path/filepath"
 	"slices"
-	"strconv"
-	"strings"
 	"syscall"
 	"time"
 
@@ -34,8 +30,12 @@ type track struct {
 	watch              *watch // in the leaf
 }
 
-// newTrack takes what tells its nodes from those of other tracks in the lab.
-func newTrack(l *lab.Lab, suffix string) *track {
+// tracks counts the tracks, to name their nodes.
+var tracks int
+
+func newTrack(l *lab.Lab) *track {
+	tracks++
+	suffix := fmt.Sprint(tracks)
 	t := &track{host: must(l.Node("host" + suffix)), leaf: must(l.Node("leaf" + suffix))}
 	var err error
 	t.leafPort, t.hostPort, err = l.Link(t.leaf, "swp1", t.host, "eth0")
@@ -106,19 +106,6 @@ type mover func(add bool, prefixes []netip.Prefix)
 // time returns the milliseconds from the start of a move until the leaf's kernel has followed it.
 func (t *track) time(move mover, add bool, prefixes []netip.Prefix) float64 {
 	return t.watch.time(add, prefixes, func() { move(add, prefixes) })
-}
-
-// sample takes turns at adding and removing, with a rest between, so that no contestant's pacing carries over.
-func (t *track) sample(move mover, prefixes []netip.Prefix, count int, rest time.Duration) (added, removed samples) {
-	for i := range count + 1 {
-		time.Sleep(rest)
-		add := t.time(move, true, prefixes)
-		time.Sleep(rest)
-		if remove := t.time(move, false, prefixes); i > 0 { // the first warms up
-			added, removed = append(added, add), append(removed, remove)
-		}
-	}
-	return added, removed
 }
 
 // watch is the stopwatch: a blocking netlink socket, so that no scheduler of ours sits between the kernel and the clock.
@@ -204,36 +191,3 @@ func (w *watch) race(act func(), done func(syscall.NetlinkMessage) bool) float64
 }
 
 func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
-
-// status returns a number from /proc/PID/status, or from the same file of a thread.
-func status(process, field string) float64 {
-	for line := range strings.Lines(string(must(os.ReadFile(process + "/status")))) {
-		if words := strings.Fields(line); words[0] == field+":" {
-			return must(strconv.ParseFloat(words[1], 64))
-		}
-	}
-	panic("no " + field + " in " + process)
-}
-
-// memory returns the MiB that processes hold between them, by a field such as VmRSS.
-func memory(field string, pids ...int) (total float64) {
-	for _, pid := range pids {
-		total += status(fmt.Sprint("/proc/", pid), field) / 1024
-	}
-	return total
-}
-
-// load returns, over a span, the percentage of a core that a process uses and how often a second its threads are run.
-func load(pid int, span time.Duration) (percent, wakeups float64) {
-	read := func() (nanoseconds, slices float64) {
-		for _, thread := range must(filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", pid))) {
-			words := strings.Fields(string(must(os.ReadFile(thread))))
-			nanoseconds, slices = nanoseconds+must(strconv.ParseFloat(words[0], 64)), slices+must(strconv.ParseFloat(words[2], 64))
-		}
-		return nanoseconds, slices
-	}
-	usedBefore, runsBefore := read()
-	time.Sleep(span)
-	used, runs := read()
-	return 100 * (used - usedBefore) / float64(span), (runs - runsBefore) / span.Seconds()
-}

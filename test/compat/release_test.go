@@ -5,23 +5,17 @@
 package compat
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 
+	"lldproute/test/internal/release"
 	"lldproute/test/internal/rig"
 )
-
-// releases are the released commits. For a new one, also record its state: see TestStateOfRelease.
-var releases = []string{
-	"f7a406bcfe3233cc22859374cd6299c7f9d6dea7",
-}
 
 const checkout = "../.."
 
@@ -32,13 +26,11 @@ type build struct{ tree, binary string }
 
 func current() build { return build{checkout, rig.Binary()} }
 
-func short(commit string) string { return commit[:7] }
-
 // eachRelease runs a subtest for each release.
 func eachRelease(t *testing.T, test func(t *testing.T, released build)) {
 	t.Parallel()
-	for _, commit := range releases {
-		t.Run(short(commit), func(t *testing.T) {
+	for _, commit := range release.Commits {
+		t.Run(release.Short(commit), func(t *testing.T) {
 			t.Parallel()
 			released, err := buildRelease(commit)
 			must(t, err)
@@ -47,33 +39,9 @@ func eachRelease(t *testing.T, test func(t *testing.T, released build)) {
 	}
 }
 
-var building sync.Mutex
-
-// buildRelease unpacks and builds a commit in the cache, unless it is there.
 func buildRelease(commit string) (build, error) {
-	building.Lock()
-	defer building.Unlock()
-	if _, err := run(checkout, "git", "cat-file", "-e", commit+"^{commit}"); err != nil {
-		return build{}, fmt.Errorf("the git history lacks the released commit %s; use a full clone, or run \"git fetch --unshallow\": %w", commit, err)
-	}
-	cache, err := filepath.Abs(cmp.Or(os.Getenv("LLDPROUTE_CACHE"), "/var/cache/lldproute-test"))
-	if err != nil {
-		return build{}, err
-	}
-	tree := filepath.Join(cache, "release-"+short(commit))
-	released := build{tree, filepath.Join(tree, "bin/lldproute")}
-	if _, err := os.Stat(released.binary); err == nil {
-		return released, nil
-	}
-	draft := tree + ".part"
-	if err := errors.Join(os.RemoveAll(tree), os.RemoveAll(draft), os.MkdirAll(draft, 0o755)); err != nil {
-		return build{}, err
-	}
-	const script = `git archive "$0" | tar -x -C "$1" && make -C "$1" build VERSION="0.1.$(git rev-list --count "$0")"`
-	if _, err := run(checkout, "bash", "-o", "pipefail", "-c", script, commit, draft); err != nil {
-		return build{}, err
-	}
-	return released, os.Rename(draft, tree)
+	tree, binary, err := release.Build(checkout, commit)
+	return build{tree, binary}, err
 }
 
 // run runs a command in a folder and returns its stdout. An error holds its stderr.

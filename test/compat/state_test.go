@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"testing"
 
+	"lldproute/test/internal/release"
 	"lldproute/test/internal/rig"
 )
 
@@ -165,10 +166,10 @@ func (p pair) differences(want shown) (parts []string) {
 // To record the folder of a new release: go test ./test/compat -run TestStateOfRelease -record
 func TestStateOfRelease(t *testing.T) {
 	t.Parallel()
-	for _, commit := range releases {
-		t.Run(short(commit), func(t *testing.T) {
+	for _, commit := range release.Commits {
+		t.Run(release.Short(commit), func(t *testing.T) {
 			t.Parallel()
-			dir := filepath.Join("testdata", short(commit))
+			dir := filepath.Join("testdata", release.Short(commit))
 			if _, err := os.Stat(dir); err != nil && *record {
 				released, err := buildRelease(commit)
 				must(t, err)
