@@ -6,9 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"net/netip"
-	"os"
-	"path/filepath"
-	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -219,24 +216,26 @@ func TestControllerRestarts(t *testing.T) {
 	r.leaf.WaitOutput(controllerOutput, true)
 }
 
-func TestSpeakerCrashCostsNoRoute(t *testing.T) {
+// TestReflectedSIDKeepsTheSession sends an SRv6 SID NLRI without MT-ID, which makes a GoBGP 3.37 server panic.
+func TestReflectedSIDKeepsTheSession(t *testing.T) {
 	t.Parallel()
 	r, controller := startExporter(t, srv6Leaf)
 	_, want := r.exportRichHost(controller)
 	r.leaf.WaitRoute(other4, "swp1")
-	checkKept, connections := r.leaf.Guard(other4), controller.Connections()
+	checkKept := r.leaf.Guard(other4)
 
-	threads, err := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", r.leaf.Daemon.PID()))
+	const (
+		header = "00060033" + "02" + "0000000000000000"
+		node   = "01000012" + "020000040000fde9" + "02030006000000000009"
+		sid    = "02060010" + "fc000000000900000000000000000001"
+	)
+	nlri, err := hex.DecodeString(header + node + sid)
 	r.Must(err)
-	for _, thread := range threads {
-		text, _ := os.ReadFile(thread) // a thread may have ended
-		if pid, err := strconv.Atoi(strings.TrimSpace(string(text))); err == nil {
-			r.Must(syscall.Kill(pid, syscall.SIGABRT))
-		}
-	}
-	r.leaf.WaitLog("BGP-LS speaker", "SIGABRT")
-	r.Eventually(func() error { return rig.Equal("a new session", controller.Connections() > connections, true) })
+	controller.Reflect(nlri)
+	controller.Refresh() // the answer shows that the leaf has read past the UPDATE
 	r.waitRichHost(controller, want)
+	r.Must(rig.Equal("connections", controller.Connections(), 1))
+	r.Must(rig.Equal("state", r.leaf.WaitOutput(controllerOutput, true).Detail, "established"))
 	checkKept()
 }
 

@@ -65,7 +65,6 @@ func Command() *cobra.Command {
 		a.runCommand(), checkCommand(), a.flushCommand(), a.showCommand(),
 		a.announceCommand(), a.withdrawCommand(), a.drainCommand(), a.undrainCommand(), a.watchCommand(),
 		a.doctorCommand(), decodeCommand(), demoCommand(), versionCommand())
-	root.AddCommand(speakerCommand())
 	root.Long = `lldproute is a daemon and its command line. On a server it announces prefixes
 in LLDP. On a router it turns them into routes in FRR.
 

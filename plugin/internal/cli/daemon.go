@@ -9,7 +9,6 @@ import (
 	"lldproute/config"
 	"lldproute/plugin/internal/cli/demo"
 	"lldproute/plugin/internal/daemon"
-	"lldproute/plugin/internal/output/bgpls"
 	"lldproute/plugin/internal/support/inert"
 )
 
@@ -89,15 +88,6 @@ func checkCommand() *cobra.Command {
 		return err
 	})
 	return cmd
-}
-
-func speakerCommand() *cobra.Command {
-	return &cobra.Command{
-		Use: bgpls.ChildCommand, Hidden: true, Args: cobra.NoArgs,
-		RunE: action(func(cmd *cobra.Command, _ []string) error {
-			return bgpls.Child(cmd.InOrStdin(), cmd.OutOrStdout(), cmd.ErrOrStderr())
-		}),
-	}
 }
 
 func versionCommand() *cobra.Command {

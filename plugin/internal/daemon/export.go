@@ -17,7 +17,7 @@ const graphDelay = 20 * time.Millisecond
 
 // exports are the outputs that take the topology.
 type exports struct {
-	bgpls service[string, *bgpls.Process]
+	bgpls service[string, *bgpls.Exporter]
 	ted   service[config.FRR, *ted.Feeder]
 	ospf  service[config.OSPF, *ospf.Flooder]
 	// area is what the other routers have flooded. Its Self is ospfd's router ID.
@@ -28,13 +28,9 @@ type exports struct {
 
 func (d *Daemon) syncExports() {
 	e, cfg := &d.exports, d.cfg
-	e.bgpls.ensure(d, cfg.BGPLS != nil, bgplsKey(cfg.BGPLS), func() *bgpls.Process {
-		return bgpls.NewProcess(*cfg.BGPLS, d.log.Logger, func() {
-			d.post(func() {
-				d.graphChanged()
-				d.exportPrefixes(slices.Collect(d.rib.Keys()))
-			})
-		})
+	e.bgpls.ensure(d, cfg.BGPLS != nil, bgplsKey(cfg.BGPLS), func() *bgpls.Exporter {
+		d.after(0, func() { d.exportPrefixes(slices.Collect(d.rib.Keys())) })
+		return bgpls.New(*cfg.BGPLS, d.log.Logger)
 	})
 	e.ted.ensure(d, cfg.TED, cfg.FRR, func() *ted.Feeder { return ted.New(cfg.FRR, d.log.Logger) })
 

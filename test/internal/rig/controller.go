@@ -22,9 +22,10 @@ import (
 )
 
 const (
-	bgpOpen      = 1
-	bgpUpdate    = 2
-	bgpKeepalive = 4
+	bgpOpen         = 1
+	bgpUpdate       = 2
+	bgpKeepalive    = 4
+	bgpRouteRefresh = 5
 
 	bgpHeaderSize = 19
 	bgpPort       = 179
@@ -56,6 +57,7 @@ type Controller struct {
 }
 
 type session struct {
+	conn  net.Conn
 	peer  string
 	state LinkState
 	path  Path
@@ -152,7 +154,7 @@ func hostOf(addr net.Addr) netip.Addr { return netip.MustParseAddrPort(addr.Stri
 func (c *Controller) serve(ctx context.Context, conn net.Conn) {
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
-	s := &session{peer: hostOf(conn.RemoteAddr()).String(), state: LinkState{}}
+	s := &session{conn: conn, peer: hostOf(conn.RemoteAddr()).String(), state: LinkState{}}
 	c.mu.Lock()
 	c.sessions = append(c.sessions, s)
 	c.accepted++
@@ -226,6 +228,32 @@ func (c *Controller) apply(s *session, message []byte) {
 	}
 	for _, nlri := range u.reached {
 		s.state[nlri], s.path = u.attributes, u.Path
+	}
+}
+
+// Reflect sends every peer an iBGP UPDATE for an NLRI, as a route reflector would.
+func (c *Controller) Reflect(nlri []byte) {
+	c.node.t.Helper()
+	const originPathAndPreference, nextHop = "\x40\x01\x01\x00\x40\x02\x00\x40\x05\x04\x00\x00\x00\x64", "\x04\xc0\x00\x02\x09\x00"
+	sized := func(b []byte) []byte { return append(binary.BigEndian.AppendUint16(nil, uint16(len(b))), b...) }
+	attributes := slices.Concat([]byte(originPathAndPreference), []byte{0x90, 14}, sized(slices.Concat([]byte(linkStateFamily+nextHop), nlri)))
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, s := range c.sessions {
+		_, err := s.conn.Write(bgpMessage(bgpUpdate, slices.Concat(sized(nil), sized(attributes))))
+		c.node.rig.Must(err)
+	}
+}
+
+// Refresh forgets all NLRIs and asks every peer for them again.
+func (c *Controller) Refresh() {
+	c.node.t.Helper()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, s := range c.sessions {
+		clear(s.state)
+		_, err := s.conn.Write(bgpMessage(bgpRouteRefresh, []byte{0x40, 0x04, 0, 71}))
+		c.node.rig.Must(err)
 	}
 }
 

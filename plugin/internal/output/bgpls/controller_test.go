@@ -18,7 +18,8 @@ import (
 )
 
 const (
-	msgOpen, msgUpdate, msgKeepalive   = 1, 2, 4
+	msgOpen, msgUpdate, msgNotification, msgKeepalive, msgRouteRefresh = 1, 2, 3, 4, 5
+
 	attrReach, attrUnreach, attrLinkLS = 14, 15, 29
 )
 

@@ -1,14 +1,18 @@
-// Package bgpls exports the topology to controllers by BGP-LS, through an embedded GoBGP.
+// Package bgpls exports the topology to controllers by BGP-LS.
+//
+// It is a BGP speaker (RFC 4271) that only sends: the UPDATEs of a peer are never parsed.
+// A change goes from the Exporter through the table to the ribOut of each established
+// session, which writes at the pace of its own peer.
 package bgpls
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
-	"net/netip"
+	"net"
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"lldproute/config"
 	"lldproute/plugin/internal/model"
@@ -16,12 +20,15 @@ import (
 	"lldproute/plugin/internal/support/retry"
 )
 
-// Exporter keeps its peers up to date. It is safe for concurrent use, and only Run ever waits for GoBGP or a peer.
+// Exporter keeps its peers up to date. It is safe for concurrent use, and only Run ever waits for a peer.
 type Exporter struct {
-	cfg      config.BGPLS
-	log      *slog.Logger
-	sessions []*session
-	wake     chan struct{}
+	cfg   config.BGPLS
+	log   *slog.Logger
+	peers []*peer
+	feed  *feed
+	wake  signal
+	// listenFailure is why peers cannot connect to us, or nil.
+	listenFailure atomic.Pointer[string]
 	// taken counts the changes that Run has taken and not finished.
 	taken atomic.Int64
 
@@ -44,9 +51,10 @@ func (c changes) count() int {
 
 // New returns an exporter that does nothing until Run.
 func New(cfg config.BGPLS, log *slog.Logger) *Exporter {
-	e := &Exporter{cfg: cfg, log: log, wake: make(chan struct{}, 1)}
+	e := &Exporter{cfg: cfg, log: log, wake: newSignal()}
+	e.feed = &feed{table: newTable(lstlv.Domain(cfg.DomainAS)), subscribers: map[*ribOut]bool{}}
 	for _, peer := range cfg.Peers {
-		e.sessions = append(e.sessions, newSession(peer, log))
+		e.peers = append(e.peers, newPeer(peer, speaker{cfg.AS, cfg.RouterID}, e.feed, log))
 	}
 	return e
 }
@@ -56,7 +64,7 @@ func (e *Exporter) SetGraph(g model.Graph) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.pending.graph = &g
-	e.signal()
+	e.wake.raise()
 }
 
 // SetPrefixes replaces the host prefixes of key. An NLRI stays while any key has it.
@@ -67,30 +75,31 @@ func (e *Exporter) SetPrefixes(key model.Key, prefixes []model.NodePrefix) {
 		e.pending.prefixes = map[model.Key][]model.NodePrefix{}
 	}
 	e.pending.prefixes[key] = prefixes
-	e.signal()
-}
-
-func (e *Exporter) signal() {
-	select {
-	case e.wake <- struct{}{}:
-	default:
-	}
+	e.wake.raise()
 }
 
 // Sessions returns the state of each peer, in the order of the config.
 func (e *Exporter) Sessions() []retry.Status {
-	statuses := make([]retry.Status, len(e.sessions))
-	for i, s := range e.sessions {
-		statuses[i] = *s.status.Load()
+	statuses := make([]retry.Status, len(e.peers))
+	for i, p := range e.peers {
+		statuses[i] = p.status()
+		if failure := e.listenFailure.Load(); failure != nil {
+			statuses[i].Detail += "; " + *failure
+		}
 	}
 	return statuses
 }
 
-// Backlog returns how many changes GoBGP has yet to be given.
+// Backlog returns how many changes the slowest established peer has yet to be sent.
 func (e *Exporter) Backlog() int {
 	e.mu.Lock()
-	defer e.mu.Unlock()
-	return e.pending.count() + int(e.taken.Load())
+	unapplied := e.pending.count() + int(e.taken.Load())
+	e.mu.Unlock()
+	unsent := 0
+	for _, p := range e.peers {
+		unsent = max(unsent, p.backlog())
+	}
+	return unapplied + unsent
 }
 
 func (e *Exporter) take() changes {
@@ -102,53 +111,69 @@ func (e *Exporter) take() changes {
 	return c
 }
 
-// Run exports until ctx ends.
+// Run exports until ctx ends, and then closes each session with a Cease.
 func (e *Exporter) Run(ctx context.Context) error {
-	speakers := e.speakers()
-	for _, s := range speakers {
-		defer s.stop()
-		s.start(ctx)
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	for _, p := range e.peers {
+		tasks.Go(func() { p.connect(ctx) })
 	}
-	for _, s := range speakers {
-		s.connect(ctx)
+	if e.cfg.Listen.IsValid() {
+		tasks.Go(func() { e.keepListening(ctx, &tasks) })
 	}
-	routes := newTable(lstlv.Domain(e.cfg.DomainAS))
 	for {
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-e.wake:
+			e.feed.apply(e.take())
+			e.taken.Store(0)
 		}
-		updates := routes.apply(e.take())
-		for i := 0; i < len(updates) && ctx.Err() == nil; i++ {
-			e.taken.Store(int64(len(updates) - i))
-			for _, s := range speakers {
-				if err := s.send(ctx, updates[i]); err != nil {
-					e.log.Warn("cannot export by BGP-LS", "nlri", fmt.Sprintf("%x", updates[i].NLRI), "error", err)
-				}
-			}
-		}
-		e.taken.Store(0)
 	}
 }
 
-// speakers returns one for the peers that take SIDs and one for those that do not, where there are such.
-// A policy would not do: GoBGP sends a withdrawal even to a peer that was denied the route.
-func (e *Exporter) speakers() []*speaker {
-	var speakers []*speaker
-	cfg := e.cfg
-	for _, session := range e.sessions {
-		i := slices.IndexFunc(speakers, func(s *speaker) bool { return s.sids == session.peer.SIDs })
-		if i < 0 {
-			i = len(speakers)
-			speakers = append(speakers, newSpeaker(cfg, session.peer.SIDs, e.log))
-			cfg.Listen = netip.AddrPort{} // only one can have the port
+// keepListening tries again each second while it cannot listen. A reason that repeats is logged once.
+func (e *Exporter) keepListening(ctx context.Context, tasks *sync.WaitGroup) {
+	for {
+		err := e.accept(ctx, tasks)
+		if ctx.Err() != nil {
+			return
 		}
-		if i > 0 && e.cfg.Listen.IsValid() {
-			e.log.Warn("this BGP-LS peer cannot connect to us, only we to it, as its srv6_sids differs from the first peer's",
-				"peer", session.peer.Address)
+		failure := err.Error()
+		if old := e.listenFailure.Swap(&failure); old == nil || *old != failure {
+			e.log.Warn("BGP-LS peers cannot connect to us; trying again", "error", err)
 		}
-		speakers[i].sessions = append(speakers[i].sessions, session)
+		retry.Sleep(ctx, time.Second)
 	}
-	return speakers
+}
+
+// accept serves the peers that connect to us, until the listener fails or ctx ends.
+func (e *Exporter) accept(ctx context.Context, tasks *sync.WaitGroup) error {
+	listener, err := listen(ctx, e.cfg)
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	defer context.AfterFunc(ctx, func() { listener.Close() })()
+	e.listenFailure.Store(nil)
+	for {
+		conn, err := listener.Accept()
+		if err != nil {
+			return err
+		}
+		if p := e.peerOf(conn); p != nil {
+			tasks.Go(func() { _ = p.serve(ctx, conn, false) }) // the peer records the cause
+		} else {
+			e.log.Debug("refused a BGP-LS connection that matches no peer", "from", conn.RemoteAddr(), "to", conn.LocalAddr())
+			conn.Close()
+		}
+	}
+}
+
+func (e *Exporter) peerOf(conn net.Conn) *peer {
+	local, remote := hostOf(conn.LocalAddr()), hostOf(conn.RemoteAddr())
+	if i := slices.IndexFunc(e.peers, func(p *peer) bool { return admits(p.cfg, local, remote) }); i >= 0 {
+		return e.peers[i]
+	}
+	return nil
 }

@@ -1,7 +1,6 @@
 package bgpls
 
 import (
-	"bytes"
 	"log/slog"
 	"net"
 	"net/netip"
@@ -10,15 +9,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/osrg/gobgp/v3/pkg/log"
-
 	"lldproute/config"
 	"lldproute/lldp/ext"
 	"lldproute/plugin/internal/model"
 	"lldproute/plugin/internal/output/bgpls/lstlv"
 )
-
-// No test here is parallel: starting a GoBGP server writes to its package's variables.
 
 const domain = lstlv.Domain(64512)
 
@@ -109,9 +104,9 @@ func TestWhatPeersSendIsIgnored(t *testing.T) {
 
 	talker.announce(domain.Node(host).NLRI)
 	talker.announce(domain.Node(router).NLRI)
-	// GoBGP takes a peer's messages in order, so once it has seen this Cease it has seen those.
-	talker.write(3, []byte{6, 4})
-	eventually(t, "the session's end", func() bool { return !e.Sessions()[0].Connected })
+	// Messages are read in order, so once the exporter has seen this Cease it has seen those.
+	talker.write(msgNotification, []byte{6, 4})
+	eventually(t, "the session's end", func() bool { return strings.Contains(e.Sessions()[0].Detail, "administrative reset") })
 
 	renamed := model.Node{ID: router.ID, Name: "renamed"}
 	e.SetGraph(model.Graph{Nodes: []model.Node{renamed}})
@@ -130,7 +125,7 @@ func TestListensOnceThePortIsFree(t *testing.T) {
 	e.SetGraph(model.Graph{Nodes: []model.Node{router}})
 	eventually(t, "the error", func() bool { return strings.Contains(e.Sessions()[0].Detail, "in use") })
 	squatter.Close()
-	eventually(t, "the listener", func() bool { return e.Sessions()[0].Detail == "active" })
+	eventually(t, "the listener", func() bool { return !strings.Contains(e.Sessions()[0].Detail, "in use") })
 	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: c.peer.Address.AsSlice()}}
 	conn, err := dialer.Dial("tcp", listen.String())
 	if err != nil {
@@ -194,11 +189,24 @@ func TestAnNLRIStaysUntilItsLastOwnerGoes(t *testing.T) {
 	}
 }
 
-func TestLogOmitsUnknownFields(t *testing.T) {
-	var out bytes.Buffer
-	l := &logger{log: slog.New(slog.NewTextHandler(&out, nil))}
-	l.Error("failed", log.Fields{"Key": "192.0.2.1", "Config": "hunter2"})
-	if s := out.String(); !strings.Contains(s, "key=192.0.2.1") || strings.Contains(s, "hunter2") {
-		t.Errorf("logged %q", s)
+func TestListenerChecksThePassword(t *testing.T) {
+	for _, c := range [][2]string{{"127.0.0.1", "127.0.0.1"}, {"::1", "::1"}, {"::ffff:127.0.0.1", "127.0.0.1"}} {
+		peer := config.BGPLSPeer{Address: addr(c[1]), Password: "open-sesame"}
+		listener, err := listen(t.Context(), config.BGPLS{Listen: netip.AddrPortFrom(addr(c[0]), 0), Peers: []config.BGPLSPeer{peer}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { listener.Close() })
+		peer.Port = netip.MustParseAddrPort(listener.Addr().String()).Port()
+		conn, err := dial(t.Context(), peer)
+		if err != nil {
+			t.Fatalf("%s with the key: %v", c, err)
+		}
+		conn.Close()
+		// The kernel ignores an unsigned SYN, so there is no answer to wait for.
+		if conn, err := net.DialTimeout("tcp", conn.RemoteAddr().String(), 100*time.Millisecond); err == nil {
+			conn.Close()
+			t.Errorf("%s: connected without the key", c)
+		}
 	}
 }

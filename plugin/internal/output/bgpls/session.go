@@ -1,104 +1,208 @@
 package bgpls
 
 import (
+	"bufio"
 	"context"
-	"log/slog"
-	"math"
-	"strings"
-	"sync/atomic"
+	"errors"
+	"io"
+	"net"
+	"os"
+	"sync"
+	"time"
 
-	api "github.com/osrg/gobgp/v3/api"
-	"github.com/osrg/gobgp/v3/pkg/server"
-
-	"lldproute/config"
-	"lldproute/plugin/internal/support/retry"
+	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 )
 
-// Timers, in seconds. The hold time also limits how long updates pile up for a peer that reads nothing.
 const (
-	connectRetry = 1 // GoBGP waits between this and twice this
-	holdTime     = 30
+	// openHoldTime is the hold time until the peer's OPEN arrives (RFC 4271, 8.2.2).
+	openHoldTime = 4 * time.Minute
+	// sendHoldTime is how long a peer may read nothing (RFC 9687).
+	sendHoldTime = 8 * time.Minute
+	// closeTimeout limits the wait for a peer to take our NOTIFICATION and close.
+	closeTimeout = time.Second
 )
 
-// session is the connection to one peer.
+var (
+	errClosed   = errors.New("the peer closed the connection")
+	errSendHold = errors.New("the peer has read nothing for " + sendHoldTime.String())
+)
+
+// state is that of RFC 4271's state machine, with Connect counted as Active.
+type state uint8
+
+const (
+	idle state = iota
+	active
+	openSent
+	openConfirm
+	established
+)
+
+func (s state) String() string {
+	return [...]string{"idle", "active", "opensent", "openconfirm", "established"}[s]
+}
+
+// session is one TCP connection to a peer, from our OPEN to its close.
 type session struct {
-	peer   config.BGPLSPeer
-	name   string
-	log    *slog.Logger
-	status atomic.Pointer[retry.Status]
+	peer     *peer
+	conn     net.Conn
+	outbound bool
+	// end stops the session. A *notification of ours is sent first.
+	end context.CancelCauseFunc
+	// state is written only by run's goroutine, under the peer's lock.
+	state state
+
+	holdTime time.Duration
+	out      *ribOut // from OpenConfirm on, and empty until Established
+	sender   sync.WaitGroup
+	// broken is set by the sender if a write failed, perhaps within a message.
+	broken bool
 }
 
-func newSession(peer config.BGPLSPeer, log *slog.Logger) *session {
-	s := &session{peer: peer, name: "bgp-ls " + peer.Address.String(), log: log}
-	s.status.Store(&retry.Status{Name: s.name, Detail: "idle"})
-	return s
-}
+// run serves the connection until it fails or ctx, which end cancels, is done. It returns the cause.
+func (s *session) run(ctx context.Context) error {
+	messages := make(chan message)
+	var receiver sync.WaitGroup
+	receiver.Go(func() { s.receive(ctx, messages) })
+	s.end(s.follow(ctx, messages))
+	cause := context.Cause(ctx)
+	s.peer.leave(s, cause)
 
-// keep adds the peer to bgp and follows its state until ctx ends.
-func (s *session) keep(ctx context.Context, bgp *server.BgpServer) error {
-	add := func() error {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		return bgp.AddPeer(ctx, &api.AddPeerRequest{Peer: s.describe()})
+	defer s.conn.Close()
+	defer time.AfterFunc(closeTimeout, func() { s.conn.Close() }).Stop()
+	n, notify := errors.AsType[*notification](cause)
+	if notify = notify && !n.received; !notify {
+		s.conn.Close()
 	}
-	address, last := s.peer.Address.String(), api.PeerState_IDLE
-	watch := &api.WatchEventRequest{Peer: &api.WatchEventRequest_Peer{}}
-	err := bgp.WatchEvent(ctx, watch, func(event *api.WatchEventResponse) {
-		peer := event.GetPeer().GetPeer().GetState()
-		if peer.GetNeighborAddress() != s.peer.Address.WithZone("").String() || ctx.Err() != nil {
-			return
+	s.sender.Wait()
+	if notify && !s.broken {
+		// The session is over whether or not the peer gets this.
+		_ = writeMessage(s.conn, bgp.NewBGPNotificationMessage(n.code, n.subcode, n.data))
+		if tcp, ok := s.conn.(*net.TCPConn); ok {
+			_ = tcp.CloseWrite()
 		}
-		dropped := last > api.PeerState_ACTIVE && peer.SessionState == api.PeerState_IDLE
-		last = peer.SessionState
-		s.enter(last)
-		if !dropped {
-			return
+	}
+	receiver.Wait()
+	return cause
+}
+
+// receive passes on the peer's messages. Once the session has ended it discards the rest,
+// since closing with unread data resets the connection, and that can lose our NOTIFICATION.
+func (s *session) receive(ctx context.Context, messages chan<- message) {
+	r := bufio.NewReader(s.conn)
+	for ctx.Err() == nil {
+		switch m, err := readMessage(r); {
+		case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
+			s.end(errClosed)
+		case err != nil:
+			s.end(err)
+		case m.kind == bgp.BGP_MSG_NOTIFICATION:
+			s.end(parseNotification(m.body))
+		default:
+			select {
+			case messages <- m:
+			case <-ctx.Done():
+			}
 		}
-		// GoBGP would now idle for a fixed five seconds, but a new peer starts at once.
-		err := bgp.DeletePeer(ctx, &api.DeletePeerRequest{Address: address})
-		if err == nil {
-			err = add()
+	}
+	_, _ = io.Copy(io.Discard, r)
+}
+
+// follow runs the state machine from OpenSent on (RFC 4271, 8.2.2).
+func (s *session) follow(ctx context.Context, messages <-chan message) error {
+	if err := writeMessage(s.conn, openMessage(s.peer.local)); err != nil {
+		return err
+	}
+	hold := time.NewTimer(openHoldTime)
+	defer hold.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		case <-hold.C:
+			return &notification{code: bgp.BGP_ERROR_HOLD_TIMER_EXPIRED}
+		case m := <-messages:
+			if err := s.handle(ctx, m); err != nil {
+				return err
+			}
+			if hold.Stop(); s.holdTime > 0 {
+				hold.Reset(s.holdTime)
+			}
 		}
-		if err != nil && ctx.Err() == nil {
-			s.fail(err)
-		}
-	})
+	}
+}
+
+func (s *session) handle(ctx context.Context, m message) error {
+	switch {
+	case s.state == openSent && m.kind == bgp.BGP_MSG_OPEN:
+		return s.confirm(ctx, m.body)
+	case s.state == openConfirm && m.kind == bgp.BGP_MSG_KEEPALIVE:
+		return s.peer.establish(ctx, s)
+	case s.state != established || m.kind == bgp.BGP_MSG_OPEN:
+		// The subcodes count the states from OpenSent (RFC 6608).
+		return &notification{code: bgp.BGP_ERROR_FSM_ERROR, subcode: uint8(s.state-openSent) + 1, data: []byte{m.kind}}
+	case m.kind == bgp.BGP_MSG_ROUTE_REFRESH && isLinkState(m.body):
+		s.out.refresh()
+	}
+	return nil // an UPDATE, like a KEEPALIVE, only shows that the peer is alive
+}
+
+// confirm answers the peer's OPEN.
+func (s *session) confirm(ctx context.Context, body []byte) error {
+	p := s.peer
+	remote, err := parseOpen(body)
 	if err != nil {
 		return err
 	}
-	return add()
+	if s.holdTime, err = negotiate(p.local, p.cfg.AS, remote); err != nil {
+		return err
+	}
+	s.out = newRIBOut(newEncoder(p.local.as, remote, hostOf(s.conn.LocalAddr())), p.cfg.SIDs, p.log.With("peer", p.cfg.Address))
+	if err := p.confirm(ctx, s, remote.speaker); err != nil {
+		return err
+	}
+	if err := writeMessage(s.conn, bgp.NewBGPKeepAliveMessage()); err != nil {
+		return err
+	}
+	s.sender.Go(func() {
+		err := s.send(ctx)
+		if s.broken = err != nil; errors.Is(err, os.ErrDeadlineExceeded) {
+			s.end(errSendHold)
+		} else if s.broken {
+			// The receiver fails too, but may first find a NOTIFICATION that says why.
+			time.AfterFunc(closeTimeout, func() { s.end(err) })
+		}
+	})
+	return nil
 }
 
-func (s *session) describe() *api.Peer {
-	peer := &api.Peer{
-		Conf:         &api.PeerConf{NeighborAddress: s.peer.Address.String(), PeerAsn: s.peer.AS, AuthPassword: string(s.peer.Password)},
-		Transport:    &api.Transport{RemotePort: uint32(s.peer.Port)},
-		Timers:       &api.Timers{Config: &api.TimersConfig{ConnectRetry: connectRetry, HoldTime: holdTime, KeepaliveInterval: holdTime / 3}},
-		EbgpMultihop: &api.EbgpMultihop{Enabled: true, MultihopTtl: math.MaxUint8},
-		AfiSafis:     []*api.AfiSafi{{Config: &api.AfiSafiConfig{Family: linkState, Enabled: true}}},
-	}
-	if s.peer.LocalAddress.IsValid() {
-		peer.Transport.LocalAddress = s.peer.LocalAddress.String()
-	}
-	return peer
-}
-
-func (s *session) enter(state api.PeerState_SessionState) {
-	status := retry.Status{Name: s.name, Connected: state == api.PeerState_ESTABLISHED, Detail: strings.ToLower(state.String())}
-	switch old := s.status.Swap(&status); {
-	case status.Connected && !old.Connected:
-		s.log.Info("connected to " + s.name)
-	case old.Connected && !status.Connected:
-		s.log.Warn("no connection to " + s.name + "; trying again")
-	case *old != status:
-		s.log.Debug("new state of "+s.name, "state", status.Detail)
+// send writes KEEPALIVEs and UPDATEs until ctx ends.
+func (s *session) send(ctx context.Context) error {
+	keepalives := time.Tick(s.holdTime / 3) // nil for hold time 0
+	for {
+		var err error
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-keepalives:
+			err = writeMessage(s, bgp.NewBGPKeepAliveMessage())
+		case <-s.out.ready:
+			if batch := s.out.next(); len(batch) > 0 {
+				_, err = s.Write(batch)
+			}
+		}
+		if err != nil {
+			return err
+		}
 	}
 }
 
-// fail records why there can be no session. A reason that repeats is logged once.
-func (s *session) fail(err error) {
-	if status := (retry.Status{Name: s.name, Detail: err.Error()}); *s.status.Swap(&status) != status {
-		s.log.Warn("no connection to "+s.name, "error", err)
+// Write writes to the peer under the send hold timer, which hold time 0 turns off.
+func (s *session) Write(octets []byte) (int, error) {
+	if s.holdTime > 0 {
+		if err := s.conn.SetWriteDeadline(time.Now().Add(sendHoldTime)); err != nil {
+			return 0, err
+		}
 	}
+	return s.conn.Write(octets)
 }

@@ -27,7 +27,7 @@ func newTable(domain lstlv.Domain) *table {
 	return &table{domain: domain, prefixes: map[model.Key][]lstlv.Route{}, claims: map[lstlv.NLRI][]string{}}
 }
 
-// apply returns what peers must be told of c, nodes first.
+// apply returns what peers must be told of c.
 func (t *table) apply(c changes) []update {
 	before := map[lstlv.NLRI]update{}
 	if c.graph != nil {
@@ -38,7 +38,7 @@ func (t *table) apply(c changes) []update {
 	for key, prefixes := range c.prefixes {
 		var routes []lstlv.Route
 		for _, prefix := range prefixes {
-			routes = append(routes, t.domain.Prefix(prefix))
+			routes = t.appendPrefix(routes, prefix)
 		}
 		t.replace(t.prefixes[key], routes, before)
 		if t.prefixes[key] = routes; routes == nil {
@@ -51,8 +51,24 @@ func (t *table) apply(c changes) []update {
 			updates = append(updates, now)
 		}
 	}
-	slices.SortFunc(updates, func(a, b update) int { return cmp.Compare(a.NLRI, b.NLRI) })
 	return updates
+}
+
+// all returns an announcement of each route.
+func (t *table) all() []update {
+	updates := make([]update, 0, len(t.claims))
+	for nlri := range t.claims {
+		updates = append(updates, t.best(nlri))
+	}
+	return updates
+}
+
+// appendPrefix leaves out a prefix of length 0, whose NLRI a GoBGP peer refuses.
+func (t *table) appendPrefix(routes []lstlv.Route, prefix model.NodePrefix) []lstlv.Route {
+	if prefix.Prefix.Bits() == 0 {
+		return routes
+	}
+	return append(routes, t.domain.Prefix(prefix))
 }
 
 func (t *table) encode(g model.Graph) []lstlv.Route {
@@ -64,7 +80,7 @@ func (t *table) encode(g model.Graph) []lstlv.Route {
 		routes = append(routes, t.domain.Link(link))
 	}
 	for _, locator := range g.Locators {
-		routes = append(routes, t.domain.Prefix(locator))
+		routes = t.appendPrefix(routes, locator)
 		for _, sid := range locator.SIDs {
 			routes = append(routes, t.domain.SID(locator, sid))
 		}
