@@ -68,6 +68,8 @@ const (
 type Output struct {
 	Frames  []lldp.Frame // to send, in order
 	Changes []Change     // to the neighbours, in order
+	// Unusable are the neighbours whose Status has just become so, whether or not they had an earlier database.
+	Unusable []Change
 }
 
 // Agent runs LLDP on one port.
@@ -75,14 +77,14 @@ type Agent struct {
 	settings Settings
 	linkUp   bool
 	tx       transmitter
-	remotes  map[string]*remote // by the MSAP's octets
+	remotes  map[remoteKey]*remote
 	counters Counters
 	output   Output
 }
 
 // New returns an agent whose link is down.
 func New(settings Settings) *Agent {
-	a := &Agent{remotes: map[string]*remote{}, counters: Counters{Discards: map[lldp.Fault]uint64{}}}
+	a := &Agent{remotes: map[remoteKey]*remote{}, counters: Counters{Discards: map[lldp.Fault]uint64{}}}
 	a.Configure(settings)
 	return a
 }
@@ -134,7 +136,12 @@ func (a *Agent) Advance(now Instant) Output {
 		if now >= r.expires {
 			a.counters.Ageouts++
 			a.remove(r, CauseExpired)
-		} else if r.fetch != nil && now >= r.fetch.deadline {
+			continue
+		}
+		if now >= r.outdates {
+			a.outdate(r)
+		}
+		if r.fetch != nil && now >= r.fetch.deadline {
 			a.retryFetch(now, r)
 		}
 	}
@@ -150,7 +157,7 @@ func (a *Agent) Advance(now Instant) Output {
 func (a *Agent) Deadline() Instant {
 	deadline := a.nextTransmission()
 	for _, r := range a.remotes {
-		deadline = min(deadline, r.expires)
+		deadline = min(deadline, r.expires, r.outdates)
 		if r.fetch != nil {
 			deadline = min(deadline, r.fetch.deadline)
 		}

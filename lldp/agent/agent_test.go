@@ -208,15 +208,31 @@ func TestOnlyAChangedLLDPDUIsAChange(t *testing.T) {
 		padded.Payload = slices.Concat(frame.Payload, trailer)
 		s.inject(n, padded)
 	}
-	for _, frame.Destination = range lldp.GroupAddresses() {
-		s.inject(n, frame)
-	}
 	expect(t, "changes", len(n.changes), 1)
 	expect(t, "discards", len(n.Counters().Discards), 0)
 
 	frame.Source[1] = 1
 	s.inject(n, frame, hello(8, 120, page(1, 0)...), hello(8, 60, page(1, 0)...), hello(8, 60))
 	expect(t, "changes after new sources, TTL and TLVs", len(n.changes), 5)
+}
+
+func TestAgentsOnDifferentGroupAddressesAreKeptApart(t *testing.T) {
+	s := newSegment(t)
+	n := s.join()
+	for i, group := range lldp.GroupAddresses() {
+		frame := hello(8, 120, page(i, 0)...)
+		frame.Destination = group
+		s.inject(n, frame)
+	}
+	goodbye := hello(8, 0)
+	goodbye.Destination = lldp.NearestNonTPMRBridge.MAC()
+	s.inject(n, goodbye)
+	var scopes []lldp.Scope
+	for _, status := range n.Neighbors() {
+		scopes = append(scopes, status.Neighbor.Scope)
+		expect(t, "TLVs", status.Neighbor.TLVs, page(int(status.Neighbor.Scope), 0))
+	}
+	expect(t, "scopes", scopes, []lldp.Scope{lldp.NearestBridge, lldp.NearestCustomerBridge})
 }
 
 func TestReceiveOnly(t *testing.T) {

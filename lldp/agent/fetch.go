@@ -76,14 +76,14 @@ func (a *Agent) converge(now Instant, r *remote) {
 		r.refused, r.fetch = true, nil
 		return
 	case len(missing) == 0:
-		a.complete(r, r.latest)
+		a.complete(now, r, r.latest)
 		return
 	case r.fetch != nil && r.fetch.target != r.latest:
 		switch older, size := r.missing(r.fetch.target); {
 		case size > a.settings.MaxNeighborBytes:
 			r.fetch = nil
 		case len(older) == 0:
-			a.complete(r, r.fetch.target)
+			a.complete(now, r, r.fetch.target)
 		default:
 			missing = older
 		}
@@ -97,7 +97,7 @@ func (a *Agent) converge(now Instant, r *remote) {
 	r.prune()
 }
 
-func (a *Agent) complete(r *remote, v *version) {
+func (a *Agent) complete(now Instant, r *remote, v *version) {
 	neighbor := v.Neighbor
 	neighbor.TLVs = slices.Clip(neighbor.TLVs)
 	for _, d := range v.manifest.Descriptors {
@@ -106,7 +106,10 @@ func (a *Agent) complete(r *remote, v *version) {
 	// Another trailer or new revisions can carry the same database.
 	same := r.whole != nil && r.exposed.Source == neighbor.Source && r.exposed.TTL == neighbor.TTL &&
 		slices.EqualFunc(r.exposed.TLVs, neighbor.TLVs, lldp.TLV.Equal)
-	r.whole, r.fetch = v, nil
+	r.whole, r.fetch, r.outdates, r.unusable = v, nil, Never, ""
+	if v != r.latest {
+		r.outdates = now.Add(v.lifetime())
+	}
 	r.prune()
 	if !same {
 		a.expose(r, &neighbor)

@@ -13,7 +13,9 @@ import (
 type Neighbor struct {
 	MSAP   lldp.MSAP
 	Source lldp.MAC // of its frames
-	TTL    uint16
+	// Scope is the group address of its frames. A system may run an agent for each, under one MSAP.
+	Scope lldp.Scope
+	TTL   uint16
 	// TLVs are the optional ones: the Normal PDU's, then each Extension PDU's by number.
 	TLVs []lldp.TLV
 }
@@ -26,11 +28,15 @@ const (
 	CauseShutdown Cause = "shutdown"
 	CauseExpired  Cause = "ttl expired"
 	CausePortDown Cause = "port down"
+	// For these two the neighbour is still there, but has had a newer database for a whole TTL.
+	CauseUnfetched Cause = "its database cannot be fetched"
+	CauseTooLarge  Cause = "its database is too large"
 )
 
 // Change is a neighbour that appeared, changed or went away.
 type Change struct {
 	MSAP     lldp.MSAP
+	Scope    lldp.Scope
 	Neighbor *Neighbor // nil if it went away
 	Cause    Cause     // set if it went away
 }
@@ -47,13 +53,34 @@ type Status struct {
 	// Refused is whether that database is over the limit.
 	Refused      bool
 	FailedChecks uint64
+	// Unusable is set once that database has been incomplete or refused for a whole TTL. No earlier one counts then.
+	Unusable Cause
 }
 
-// remote is what the agent knows of one MSAP.
+// remoteKey names a remote agent.
+type remoteKey struct {
+	msap  string // its octets
+	scope lldp.Scope
+}
+
+// scopeOf returns the scope of a group address, and the nearest bridge's for any other address.
+func scopeOf(address lldp.MAC) lldp.Scope {
+	for _, scope := range [...]lldp.Scope{lldp.NearestNonTPMRBridge, lldp.NearestCustomerBridge} {
+		if address == scope.MAC() {
+			return scope
+		}
+	}
+	return lldp.NearestBridge
+}
+
+// remote is what the agent knows of another.
 type remote struct {
-	key     string
+	key     remoteKey
 	expires Instant
-	exposed *Neighbor // nil until a database is whole
+	// outdates is when the exposed database, which the sender has replaced, stops counting. It is Never while that is the latest.
+	outdates Instant
+	unusable Cause
+	exposed  *Neighbor // nil until a database is whole
 
 	latest  *version // the last Normal PDU
 	whole   *version // the one exposed; nil if that was restored
@@ -83,7 +110,7 @@ func (a *Agent) Receive(now Instant, frame lldp.Frame) {
 		a.discard(FaultDestination)
 		return
 	}
-	r := a.remotes[string(lldp.MSAPOctets(frame.Payload))]
+	r := a.remotes[remoteKey{string(lldp.MSAPOctets(frame.Payload)), scopeOf(frame.Destination)}]
 	if r != nil && r.latest.frame.Source == frame.Source && bytes.Equal(r.latest.frame.Payload, frame.Payload) {
 		a.refresh(now, r)
 		return
@@ -97,6 +124,7 @@ func (a *Agent) Receive(now Instant, frame lldp.Frame) {
 	case pdu.MSAP.Chassis == a.settings.MSAP.Chassis:
 		a.discard(FaultOwnFrame)
 	case pdu.Kind == lldp.Extension:
+		r = a.remotes[remoteKey{string(lldp.MSAPOctets(frame.Payload)), scopeOf(pdu.Identifier.Scope)}]
 		a.receiveExtension(now, r, pdu, frame.Payload[:length])
 	case pdu.TTL > 0:
 		a.receiveNormal(now, r, newVersion(frame, pdu, length))
@@ -107,7 +135,7 @@ func (a *Agent) Receive(now Instant, frame lldp.Frame) {
 
 func newVersion(frame lldp.Frame, pdu lldp.PDU, length int) *version {
 	v := &version{
-		Neighbor: Neighbor{MSAP: pdu.MSAP, Source: frame.Source, TTL: pdu.TTL, TLVs: pdu.TLVs},
+		Neighbor: Neighbor{MSAP: pdu.MSAP, Source: frame.Source, Scope: scopeOf(frame.Destination), TTL: pdu.TTL, TLVs: pdu.TLVs},
 		frame:    frame,
 		length:   length,
 	}
@@ -127,29 +155,36 @@ func (a *Agent) receiveNormal(now Instant, r *remote, v *version) {
 		return
 	}
 	if r == nil {
-		if r = a.admit(v.MSAP); r == nil {
+		if r = a.admit(now, &v.Neighbor); r == nil {
 			return
 		}
 		a.tx.startFast()
+	}
+	if r.unusable == "" {
+		r.outdates = min(r.outdates, r.expires)
 	}
 	r.latest, r.refused = v, false
 	a.refresh(now, r)
 }
 
+func (n *Neighbor) key() remoteKey { return remoteKey{string(n.MSAP.Octets()), n.Scope} }
+
+func (n *Neighbor) lifetime() time.Duration { return time.Duration(n.TTL) * time.Second }
+
 // admit makes room for a new neighbour, but never at the cost of an established one.
-func (a *Agent) admit(msap lldp.MSAP) *remote {
+func (a *Agent) admit(now Instant, n *Neighbor) *remote {
 	if len(a.remotes) >= a.settings.MaxNeighbors {
 		a.discard(FaultTooManyNeighbors)
 		return nil
 	}
-	r := &remote{key: string(msap.Octets())}
+	r := &remote{key: n.key(), expires: now.Add(n.lifetime()), outdates: Never}
 	a.remotes[r.key] = r
 	return r
 }
 
 // refresh acts on a Normal PDU, new or repeated.
 func (a *Agent) refresh(now Instant, r *remote) {
-	r.expires = now.Add(time.Duration(r.latest.TTL) * time.Second)
+	r.expires = now.Add(r.latest.lifetime())
 	if r.latest == r.whole {
 		return
 	}
@@ -164,26 +199,40 @@ func (a *Agent) refresh(now Instant, r *remote) {
 
 // Restore gives the agent a neighbour that an earlier run knew, for one more TTL.
 func (a *Agent) Restore(now Instant, neighbor Neighbor) {
-	if !a.linkUp || a.remotes[string(neighbor.MSAP.Octets())] != nil {
+	if !a.linkUp || a.remotes[neighbor.key()] != nil {
 		return
 	}
-	if r := a.admit(neighbor.MSAP); r != nil {
+	if r := a.admit(now, &neighbor); r != nil {
 		r.latest = &version{Neighbor: neighbor, length: lldp.Size(neighbor.TLVs...)}
-		r.expires = now.Add(time.Duration(neighbor.TTL) * time.Second)
 		a.expose(r, &neighbor)
 	}
 }
 
 func (a *Agent) expose(r *remote, neighbor *Neighbor) {
 	r.exposed = neighbor
-	a.output.Changes = append(a.output.Changes, Change{MSAP: neighbor.MSAP, Neighbor: neighbor})
+	a.output.Changes = append(a.output.Changes, Change{MSAP: neighbor.MSAP, Scope: neighbor.Scope, Neighbor: neighbor})
 }
 
 func (a *Agent) remove(r *remote, cause Cause) {
 	delete(a.remotes, r.key)
+	a.conceal(r, cause)
+}
+
+func (a *Agent) conceal(r *remote, cause Cause) {
 	if r.exposed != nil {
-		a.output.Changes = append(a.output.Changes, Change{MSAP: r.exposed.MSAP, Cause: cause})
+		a.output.Changes = append(a.output.Changes, Change{MSAP: r.exposed.MSAP, Scope: r.exposed.Scope, Cause: cause})
 	}
+	r.exposed, r.whole = nil, nil
+}
+
+// outdate drops a database whose successor has not come whole within a TTL. The fetch goes on.
+func (a *Agent) outdate(r *remote) {
+	if r.outdates, r.unusable = Never, CauseUnfetched; r.refused {
+		r.unusable = CauseTooLarge
+	}
+	a.output.Unusable = append(a.output.Unusable, Change{MSAP: r.latest.MSAP, Scope: r.latest.Scope, Cause: r.unusable})
+	a.conceal(r, r.unusable)
+	r.prune()
 }
 
 // Neighbors lists the neighbours in a stable order.
@@ -198,11 +247,16 @@ func (a *Agent) Neighbors() []Status {
 			Fetching:     r.latest != r.whole && !r.refused && len(r.latest.manifest.Descriptors) > 0,
 			Refused:      r.refused,
 			FailedChecks: r.failedChecks,
+			Unusable:     r.unusable,
 		})
 	}
-	slices.SortFunc(list, func(a, b Status) int {
-		x, y := a.Neighbor.MSAP, b.Neighbor.MSAP
-		return cmp.Or(cmp.Compare(x.Chassis.Value, y.Chassis.Value), cmp.Compare(x.Port.Value, y.Port.Value))
-	})
+	slices.SortFunc(list, func(a, b Status) int { return a.Neighbor.Compare(b.Neighbor) })
 	return list
+}
+
+// Compare orders neighbours by Chassis ID, Port ID and scope. It returns 0 for two databases of one agent.
+func (n *Neighbor) Compare(other *Neighbor) int {
+	x, y := n.MSAP, other.MSAP
+	return cmp.Or(cmp.Compare(x.Chassis.Value, y.Chassis.Value), cmp.Compare(x.Port.Value, y.Port.Value),
+		cmp.Compare(x.Chassis.Subtype, y.Chassis.Subtype), cmp.Compare(x.Port.Subtype, y.Port.Subtype), cmp.Compare(n.Scope, other.Scope))
 }
