@@ -3,6 +3,7 @@ package port
 import (
 	"errors"
 	"sync"
+	"syscall"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -30,6 +31,16 @@ func (p *Port) Serve(handle func(lldp.Frame)) error {
 		}
 	}
 }
+
+// Drain calls handle for the frames that are waiting, as Serve does, but returns instead of waiting
+// for more. It reports whether it has left some unread.
+func (p *Port) Drain(handle func(lldp.Frame)) (more bool, failure error) {
+	err := p.raw.Control(func(fd uintptr) { more, failure = drain(int(fd), handle) })
+	return more, errors.Join(err, failure)
+}
+
+// SyscallConn lets a caller that uses Drain wait for many ports at once.
+func (p *Port) SyscallConn() syscall.RawConn { return p.raw }
 
 // drain reports false once the socket is empty. It stops after a batch, so that
 // a flood cannot keep Close waiting.

@@ -1228,7 +1228,11 @@ type Neighbor struct {
 	FailedChecks uint64        `protobuf:"varint,19,opt,name=failed_checks,json=failedChecks,proto3" json:"failed_checks,omitempty"`
 	UnknownTlvs  []*UnknownTlv `protobuf:"bytes,20,rep,name=unknown_tlvs,json=unknownTlvs,proto3" json:"unknown_tlvs,omitempty"`
 	// 0 if it sends none.
-	InterfaceId   uint32 `protobuf:"varint,21,opt,name=interface_id,json=interfaceId,proto3" json:"interface_id,omitempty"`
+	InterfaceId uint32 `protobuf:"varint,21,opt,name=interface_id,json=interfaceId,proto3" json:"interface_id,omitempty"`
+	// Why none of its databases is in use, once the newest has been incomplete or refused for a whole TTL.
+	Reason string `protobuf:"bytes,22,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The group address of its frames. One system may run an agent for each.
+	Destination   string `protobuf:"bytes,23,opt,name=destination,proto3" json:"destination,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1408,6 +1412,20 @@ func (x *Neighbor) GetInterfaceId() uint32 {
 		return x.InterfaceId
 	}
 	return 0
+}
+
+func (x *Neighbor) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *Neighbor) GetDestination() string {
+	if x != nil {
+		return x.Destination
+	}
+	return ""
 }
 
 // A TLV that lldproute does not read.
@@ -3674,7 +3692,7 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	" \x01(\tR\vdestination\"\x16\n" +
 	"\x14ListNeighborsRequest\"M\n" +
 	"\x15ListNeighborsResponse\x124\n" +
-	"\tneighbors\x18\x01 \x03(\v2\x16.lldproute.v1.NeighborR\tneighbors\"\xc5\x05\n" +
+	"\tneighbors\x18\x01 \x03(\v2\x16.lldproute.v1.NeighborR\tneighbors\"\xff\x05\n" +
 	"\bNeighbor\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\tR\x04port\x12\x1d\n" +
 	"\n" +
@@ -3701,7 +3719,9 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\arefused\x18\x12 \x01(\bR\arefused\x12#\n" +
 	"\rfailed_checks\x18\x13 \x01(\x04R\ffailedChecks\x12;\n" +
 	"\funknown_tlvs\x18\x14 \x03(\v2\x18.lldproute.v1.UnknownTlvR\vunknownTlvs\x12!\n" +
-	"\finterface_id\x18\x15 \x01(\rR\vinterfaceIdB\x0e\n" +
+	"\finterface_id\x18\x15 \x01(\rR\vinterfaceId\x12\x16\n" +
+	"\x06reason\x18\x16 \x01(\tR\x06reason\x12 \n" +
+	"\vdestination\x18\x17 \x01(\tR\vdestinationB\x0e\n" +
 	"\f_system_name\"b\n" +
 	"\n" +
 	"UnknownTlv\x12\x12\n" +

@@ -1,4 +1,3 @@
-// Package api serves the gRPC API from what the core reports.
 package api
 
 import (

@@ -1,8 +1,8 @@
 package daemon
 
 import (
+	"context"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"os/signal"
@@ -10,13 +10,16 @@ import (
 	"time"
 
 	"lldproute/config"
-	"lldproute/lldp"
+	"lldproute/plugin/internal/api"
+	"lldproute/plugin/internal/core"
+	"lldproute/plugin/internal/input/frames"
+	"lldproute/plugin/internal/input/health"
 	"lldproute/plugin/internal/input/kernel"
-	"lldproute/plugin/internal/model"
 	"lldproute/plugin/internal/output/fib"
 	"lldproute/plugin/internal/state"
 	"lldproute/plugin/internal/support/footprint"
 	"lldproute/plugin/internal/support/logging"
+	"lldproute/plugin/internal/support/poller"
 )
 
 // Options are what the command line gives the daemon.
@@ -29,8 +32,9 @@ type Options struct {
 
 // Run runs the daemon until a signal ends it.
 func Run(options Options) error {
-	signals := make(chan os.Signal, 4)
-	signal.Notify(signals, syscall.SIGHUP, syscall.SIGINT, syscall.SIGTERM, syscall.SIGUSR2)
+	reloads, ends := make(chan os.Signal, 1), make(chan os.Signal, 1)
+	signal.Notify(reloads, syscall.SIGHUP)
+	signal.Notify(ends, syscall.SIGINT, syscall.SIGTERM, syscall.SIGUSR2)
 	// A log reader that goes away must not take the routes along.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 
@@ -41,200 +45,122 @@ func Run(options Options) error {
 	}
 	log := logging.New(options.Log, cfg.Log)
 	defer log.Close()
-	socket, err := claimSocket(cfg)
+	socket, err := api.ClaimSocket(cfg)
 	if err != nil {
 		return err
 	}
-	defer socket.release()
-	state, err := state.Open(cfg.StateDir, log.Logger)
+	defer socket.Close()
+	store, err := state.Open(cfg.StateDir, log.Logger)
 	if err != nil {
 		return err
 	}
-	defer state.Close()
+	defer store.Close()
 
-	d := newDaemon(options.Version, log, state)
-	if err := d.begin(cfg, socket); err != nil {
-		// A start that fails must cost an earlier run none of its routes.
-		return errors.Join(err, d.end(fib.ErrRestart))
+	d, err := newDaemon(cfg, options.Version, log, store, socket)
+	if err != nil {
+		return err
 	}
-	var cause error
-	d.relaySignals(signals, func(s os.Signal) {
-		switch {
-		case cause != nil:
-		case s == syscall.SIGHUP:
-			d.reload(options.Load)
-		case s == syscall.SIGUSR2:
-			log.Info("leaving for a restart; routes stay")
-			cause = fib.ErrRestart
-		default:
-			log.Info("stopping; routes are removed")
-			cause = errStopping
-		}
-	})
-	for cause == nil {
-		d.runBatch(<-d.work)
-	}
-	return d.end(cause)
+	go d.relayReloads(reloads, options.Load)
+	go func() { d.Post(core.Stop{Restart: <-ends == syscall.SIGUSR2}) }()
+	stop, err := d.loop()
+	// A start that fails must cost an earlier run none of its routes.
+	return errors.Join(err, d.end(store, stop.Restart || err != nil))
 }
 
-// relaySignals has the loop handle the signals.
-func (d *Daemon) relaySignals(signals <-chan os.Signal, handle func(os.Signal)) {
+// newDaemon claims all that a second instance could hold before anything is sent.
+func newDaemon(cfg *config.Config, version string, log *logging.Log, store *state.Store, socket *api.Socket) (*daemon, error) {
+	d := &daemon{
+		log: log, start: time.Now(), events: make(chan core.Event, 256), reads: make(chan func(*core.Machine)),
+		table: fib.NewTable(), trimmer: footprint.NewTrimmer(), services: services{socket: socket, place: placeOf(cfg)},
+	}
+	saved, err := store.Load()
+	if err == nil {
+		d.claimed, err = claimBackend(cfg, store, d.table, log.Logger)
+	}
+	if err == nil {
+		err = socket.Listen()
+	}
+	if err == nil {
+		d.poller, err = poller.New()
+	}
+	if err != nil {
+		return nil, err
+	}
+	d.ctx, d.stop = context.WithCancelCause(context.Background())
+	d.machine = core.New(core.Options{Config: cfg, Saved: saved, Version: version, Epoch: d.start})
+	d.sockets, d.api = frames.New(d.poller), api.NewServer(d.ctx, d)
+	d.checks = health.New(func(result core.CheckResult) { d.Post(result) })
+	d.writer = state.NewWriter(store, saved, logging.Throttle(log.Logger), func(result core.BookSaved) { d.Post(result) })
+	d.handle(kernel.Hostname())
+	d.tasks.Go(func() { kernel.WatchInterfaces(d.ctx, log.Logger, d.Post) })
 	d.tasks.Go(func() {
-		for {
-			select {
-			case s := <-signals:
-				d.post(func() { handle(s) })
-			case <-d.ctx.Done():
-				return
+		if err := kernel.WatchHostname(d.ctx, d.Post); err != nil {
+			log.Warn("a change of the host name will go unnoticed until a reload", "error", err)
+		}
+	})
+	return d, nil
+}
+
+// relayReloads reads the file outside the loop, since its disk may be slow.
+func (d *daemon) relayReloads(signals <-chan os.Signal, load func() (*config.Config, error)) {
+	for range signals {
+		cfg, err := load()
+		if err != nil {
+			d.reloadFailed(err)
+			continue
+		}
+		d.Post(kernel.Hostname())
+		d.Post(core.Reload{Config: cfg})
+	}
+}
+
+func (d *daemon) reloadFailed(err error) {
+	d.log.Error("reload failed; nothing has changed", "error", err)
+	d.ready("running on the earlier configuration, since the last reload failed")
+}
+
+// configured follows a configuration that has come into force.
+func (d *daemon) configured(cfg *config.Config) {
+	d.log.SetLevel(cfg.Log.Level)
+	for _, warning := range cfg.Warnings {
+		d.log.Warn("check the configuration", "problem", warning)
+	}
+	if !d.started {
+		d.started = true
+		d.startBackend()
+		d.tasks.Go(d.feedWatchdog)
+		d.tasks.Go(func() {
+			if err := d.api.Serve(d.socket); err != nil {
+				d.log.Error("the API has stopped", "error", err)
 			}
-		}
-	})
-}
-
-// frrPatience is how long a frozen FRR may hold up the start.
-const frrPatience = 300 * time.Millisecond
-
-// begin sends nothing until it has the whole database, so that no neighbour sees a part of it.
-func (d *Daemon) begin(cfg *config.Config, socket *apiSocket) (err error) {
-	d.cfg = cfg
-	if d.chassis, err = d.chassisID(cfg); err != nil {
-		return err
-	}
-	if err := errors.Join(d.restoreAnnouncements(), d.recallVerdicts()); err != nil {
-		return err
-	}
-	if d.bgp.version, err = state.Load[stateVersion](d.store, versionFile); err != nil {
-		return err
-	}
-	d.readHostname()
-	d.tasks.Go(func() {
-		if err := kernel.WatchHostname(d.ctx, func() { d.post(d.readHostname) }); err != nil {
-			d.log.Warn("a change of the host name will go unnoticed until a reload", "error", err)
-		}
-	})
-	listed := false
-	d.tasks.Go(func() {
-		kernel.WatchInterfaces(d.ctx, d.log.Logger, func(update kernel.Update[model.NetworkChange]) {
-			d.post(func() {
-				d.applyUpdate(update)
-				listed = true
-			})
 		})
-	})
-	d.syncRouteWatch()
-	d.syncRouterID()
-	d.after(frrPatience, func() { d.routerIDAsked = true })
-	for !listed || !d.routesListed || !d.routerIDAsked {
-		(<-d.work)()
 	}
-	for _, p := range d.ports {
-		if errors.Is(p.err, os.ErrPermission) {
-			return fmt.Errorf("port %s: %w", p.link.Name, p.err)
-		}
-	}
-	backend, err := d.claimBackend()
-	if err != nil {
-		return err
-	}
-	if err := socket.listen(); err != nil {
-		return err
-	}
-	d.configure(cfg)
-	d.spreadAnnouncements()
-	d.restoreNeighbors()
-	if backend != nil {
-		d.backend.start(d, placeOf(cfg), backend)
-	}
-	d.syncOutputs()
-	d.flush()
-	d.serveAPI(socket)
+	d.syncOutputs(cfg)
 	d.ready("running")
-	d.feedWatchdog()
-	d.trimmer.start()
-	d.log.Info("started", "version", d.version, "chassis_id", d.chassis.String(), "ports", len(d.ports))
-	return nil
 }
 
-// end stops everything. The cause says whether the routes stay.
-func (d *Daemon) end(cause error) error {
-	for _, p := range d.ports {
-		if !errors.Is(cause, fib.ErrRestart) {
-			p.shutDown()
-		}
-		p.closeSocket()
+var errStopping = errors.New("the daemon is stopping")
+
+// end stops everything. For a restart the routes stay.
+func (d *daemon) end(store *state.Store, restart bool) error {
+	cause := errStopping
+	if restart {
+		cause = fib.ErrRestart
 	}
-	d.rib.Flush()
 	d.stop(cause)
+	d.startBackend() // for a stop that came before the start was complete, since an earlier run's routes must go
 	d.tasks.Wait()
-	if errors.Is(cause, fib.ErrRestart) {
-		return nil
+	d.checks.Wait()
+	d.sockets.Wait()
+	d.poller.Close()
+	if err := d.writer.Close(); err != nil || restart {
+		return errors.Join(err, d.backend.err())
 	}
 	err := d.backend.err()
 	if err == nil {
-		err = d.store.Remove(placeFile)
+		err = store.ForgetPlace()
 	} else if errors.Is(err, fib.ErrAway) {
 		err = nil
 	}
-	return errors.Join(err, forgetState(d.store))
-}
-
-func (d *Daemon) reload(load func() (*config.Config, error)) {
-	cfg, err := load()
-	if err == nil {
-		err = needsRestart(d.cfg, cfg)
-	}
-	var chassis lldp.ChassisID
-	if err == nil {
-		chassis, err = d.chassisID(cfg)
-	}
-	if err != nil {
-		d.log.Error("reload failed; nothing has changed", "error", err)
-		d.ready("running on the earlier configuration, since the last reload failed")
-		return
-	}
-	d.chassis = chassis
-	d.readHostname()
-	d.configure(cfg)
-	d.syncOutputs()
-	d.flush()
-	d.ready("running")
-	d.log.Info("configuration reloaded", "ports", len(d.ports))
-}
-
-func needsRestart(running, next *config.Config) error {
-	for key, changed := range map[string]bool{
-		"socket":       running.Socket != next.Socket,
-		"socket_group": running.SocketGroup != next.SocketGroup,
-		"state_dir":    running.StateDir != next.StateDir,
-		"[log] format": running.Log.JSON != next.Log.JSON,
-	} {
-		if changed {
-			return fmt.Errorf("%s cannot change while the daemon runs; restart it instead", key)
-		}
-	}
-	return nil
-}
-
-// configure brings everything in line with cfg. What is in line already stays untouched.
-func (d *Daemon) configure(cfg *config.Config) {
-	d.cfg = cfg
-	d.log.SetLevel(cfg.Log.Level)
-	d.rib.Configure(cfg)
-	d.syncChecks()
-	d.syncFixedPrefixes()
-	d.syncLocators()
-	d.syncRouterID()
-	d.syncRouteWatch()
-	d.syncInterfaceSources()
-	for link := range d.net.Links() {
-		d.syncPort(link.Index)
-	}
-}
-
-// syncOutputs starts, replaces and stops the outputs as the configuration says.
-func (d *Daemon) syncOutputs() {
-	d.syncBackend()
-	d.syncDiscovery()
-	d.syncExports()
-	d.syncObservers()
+	return errors.Join(err, store.ForgetRun())
 }

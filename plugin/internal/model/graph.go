@@ -75,6 +75,12 @@ type NodePrefix struct {
 	SIDs      []ext.EndSID
 }
 
+// Claimants are the accepted host prefixes of one route. There may be none left.
+type Claimants struct {
+	Key      Key
+	Prefixes []NodePrefix
+}
+
 // Graph is what one router sees, but for host prefixes, which are many and come one by one.
 type Graph struct {
 	Self  NodeID

@@ -8,6 +8,15 @@ import (
 // MainTable is the kernel's main routing table.
 const MainTable = 254
 
+// Types of a KernelRoute, as rtnetlink numbers them.
+const (
+	RouteUnicast   = 1
+	RouteBroadcast = 3
+	RouteAnycast   = 4
+	RouteMulticast = 5
+	RouteThrow     = 9
+)
+
 // KernelRoute is an IPv4 or IPv6 route of the kernel's.
 type KernelRoute struct {
 	Prefix   netip.Prefix
@@ -53,3 +62,13 @@ type KernelRoutes struct {
 // PlaceholderGateway is what zebra writes for an IPv4 route's IPv6 next hop when it uses no
 // next-hop objects. Nobody answers ARP for it, so it forwards only with a static ARP entry.
 var PlaceholderGateway = netip.MustParseAddr("169.254.0.1")
+
+// Matches reports whether next hops, as zebra gives them to a data plane, are exactly the route's. A nil route matches none.
+func (r *Route) Matches(hops []KernelHop) bool {
+	missing := func(hop NextHop) bool {
+		return !slices.ContainsFunc(hops, func(h KernelHop) bool {
+			return h.Index == hop.Index && (h.Gateway == hop.Addr || h.Gateway == PlaceholderGateway && hop.Addr.Is6())
+		})
+	}
+	return r != nil && len(hops) == len(r.NextHops) && !slices.ContainsFunc(r.NextHops, missing)
+}

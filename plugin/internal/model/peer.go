@@ -20,7 +20,7 @@ type PeerKey struct {
 	Name string
 }
 
-// PeerIntent is an address that a speaker offers, and the verdict on it.
+// PeerIntent is an address that a speaker offers, and whether it is to become a neighbour in bgpd.
 type PeerIntent struct {
 	PeerKey
 	Addr         netip.Addr
@@ -46,4 +46,11 @@ type PeerSettings struct {
 	Families []ext.Family
 	// Explicit is whether we list families too, and so have agreed to each of them.
 	Explicit bool
+}
+
+// Peer is an intent, or a neighbour of ours that no longer has one, and how it stands.
+type Peer struct {
+	PeerIntent
+	// State is bgpd's for the session, or pending or rejected if there is none.
+	State, Reason string
 }

@@ -32,6 +32,11 @@ type Key struct {
 	Prefix netip.Prefix
 }
 
+// Destination returns the route's place in the kernel.
+func (k Key) Destination() Destination {
+	return Destination{Table: k.VRF.Value().KernelTable(), Prefix: k.Prefix}
+}
+
 // NextHop is a gateway on an interface.
 type NextHop struct {
 	Addr      netip.Addr
@@ -49,7 +54,7 @@ const GatewayDistance = 254
 // MaxNextHops is the widest ECMP route. A back end may take fewer.
 const MaxNextHops = 64
 
-// Route is never changed once it is in a Table, so many keys can share one.
+// Route is never changed once it is made, so many keys can share one.
 type Route struct {
 	NextHops []NextHop
 	// Source is the preferred source address, if any.
@@ -86,6 +91,9 @@ const (
 	Rejected
 )
 
+// States lists them.
+func States() []State { return []State{Pending, Installed, Standby, Damped, Rejected} }
+
 // String returns the state's name in the API.
 func (s State) String() string {
 	return [...]string{"pending", "installed", "standby", "damped", "rejected"}[s]
@@ -102,3 +110,14 @@ type HopStatus struct {
 	Hop NextHop
 	Status
 }
+
+// Report is what a back end says of one version of a route.
+type Report struct {
+	Change
+	Status
+	// Exceptions are the next hops that are not in use.
+	Exceptions []HopStatus
+}
+
+// HostRoute returns the prefix that holds only addr.
+func HostRoute(addr netip.Addr) netip.Prefix { return netip.PrefixFrom(addr, addr.BitLen()) }

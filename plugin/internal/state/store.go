@@ -1,4 +1,4 @@
-// Package state keeps what outlives a restart in the state directory. Each file
+// Package state reads and writes every file of state_dir. Each file
 // is JSON: its format's version, a checksum, and the data.
 package state
 
@@ -17,7 +17,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sys/unix"
+	"lldproute/plugin/internal/support/filelock"
 )
 
 const (
@@ -25,9 +25,6 @@ const (
 	// maxFileSize is far above the largest file that the daemon's limits allow it to write.
 	maxFileSize = 256 << 20
 )
-
-// ErrLocked means that another process has the directory or file.
-var ErrLocked = errors.New("is in use by another lldproute")
 
 // Store is a state directory, held by this process alone.
 type Store struct {
@@ -41,28 +38,11 @@ func Open(path string, log *slog.Logger) (*Store, error) {
 	if err := os.MkdirAll(path, 0o750); err != nil {
 		return nil, fmt.Errorf("make state_dir: %w", err)
 	}
-	dir, err := Lock(path, os.O_RDONLY)
+	dir, err := filelock.Lock(path, os.O_RDONLY)
 	if err != nil {
 		return nil, fmt.Errorf("state_dir %w", err)
 	}
 	return &Store{dir: dir, log: log}, nil
-}
-
-// Lock opens a file or directory and holds it against other processes until it is closed.
-func Lock(path string, flag int) (*os.File, error) {
-	file, err := os.OpenFile(path, flag, 0o600)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, errors.Unwrap(err))
-	}
-	// A process that was just killed holds on until the kernel has closed its sockets.
-	for deadline := time.Now().Add(time.Second); ; time.Sleep(5 * time.Millisecond) {
-		if unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB) == nil {
-			return file, nil
-		}
-		if time.Now().After(deadline) {
-			return nil, errors.Join(fmt.Errorf("%s %w; stop that one first, or configure another path", path, ErrLocked), file.Close())
-		}
-	}
 }
 
 // Damaged reports whether any file has been set aside since Open.
@@ -73,8 +53,8 @@ func (s *Store) Close() { _ = s.dir.Close() }
 
 func (s *Store) path(name string) string { return filepath.Join(s.dir.Name(), name+".json") }
 
-// Names returns the files whose name starts with prefix.
-func (s *Store) Names(prefix string) []string {
+// names returns the files whose name starts with prefix.
+func (s *Store) names(prefix string) []string {
 	entries, _ := os.ReadDir(s.dir.Name()) // what cannot be listed cannot be loaded either
 	var names []string
 	for _, entry := range entries {
@@ -85,8 +65,8 @@ func (s *Store) Names(prefix string) []string {
 	return names
 }
 
-// Remove deletes a file.
-func (s *Store) Remove(name string) error {
+// remove deletes a file.
+func (s *Store) remove(name string) error {
 	if err := os.Remove(s.path(name)); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
@@ -101,12 +81,12 @@ type envelope struct {
 	Data  json.RawMessage `json:"data"`
 }
 
-// Checker is data that can tell whether it makes sense.
-type Checker interface{ Check() error }
+// checker is data that can tell whether it makes sense.
+type checker interface{ check() error }
 
-// Load reads a file. One that is absent gives the zero value, and so does one
+// load reads a file. One that is absent gives the zero value, and so does one
 // that is damaged, which is set aside. The error is for a sound file that cannot be read.
-func Load[T Checker](s *Store, name string) (T, error) {
+func load[T checker](s *Store, name string) (T, error) {
 	var zero T
 	file, err := os.Open(s.path(name))
 	if errors.Is(err, fs.ErrNotExist) {
@@ -119,7 +99,7 @@ func Load[T Checker](s *Store, name string) (T, error) {
 	b, damage := io.ReadAll(io.LimitReader(file, maxFileSize))
 	if damage == nil {
 		var data T
-		if data, damage = Decode[T](b); damage == nil {
+		if data, damage = decode[T](b); damage == nil {
 			return data, nil
 		}
 	}
@@ -135,8 +115,8 @@ func Load[T Checker](s *Store, name string) (T, error) {
 
 var errNewer = errors.New("was written by a later release")
 
-// Decode checks a file's content and returns its data.
-func Decode[T Checker](b []byte) (data T, err error) {
+// decode checks a file's content and returns its data.
+func decode[T checker](b []byte) (data T, err error) {
 	var e envelope
 	switch err := json.Unmarshal(b, &e); {
 	case err != nil:
@@ -151,7 +131,7 @@ func Decode[T Checker](b []byte) (data T, err error) {
 	if err := json.Unmarshal(e.Data, &data); err != nil {
 		return data, err
 	}
-	return data, data.Check()
+	return data, data.check()
 }
 
 var bootID = sync.OnceValue(func() string {
@@ -163,17 +143,17 @@ func checksum(version int, data []byte) uint32 {
 	return crc32.Update(uint32(version), crc32.IEEETable, data)
 }
 
-// Durability is what a saved file must outlive.
-type Durability bool
+// durability is what a saved file must outlive.
+type durability bool
 
-// A file that only OutlivesCrash is spared the wait for the disk, and counts as absent after a reboot.
+// A file that need only outlive a crash is spared the wait for the disk, and counts as absent after a reboot.
 const (
-	OutlivesCrash  Durability = false
-	OutlivesReboot Durability = true
+	outlivesCrash  durability = false
+	outlivesReboot durability = true
 )
 
-// Save replaces a file whole or not at all. Two calls for one name must not overlap.
-func Save[T Checker](s *Store, name string, data T, durability Durability) error {
+// save replaces a file whole or not at all. Two calls for one name must not overlap.
+func save[T checker](s *Store, name string, data T, lasts durability) error {
 	encoded, err := json.Marshal(data)
 	if err != nil {
 		return err
@@ -184,11 +164,11 @@ func Save[T Checker](s *Store, name string, data T, durability Durability) error
 		return err
 	}
 	boot := ""
-	if durability == OutlivesCrash {
+	if lasts == outlivesCrash {
 		boot = bootID()
 	}
 	_, err = fmt.Fprintf(file, `{"version":%d,"boot":%q,"crc32":%d,"data":%s}`+"\n", version, boot, checksum(version, encoded), encoded)
-	if err == nil && durability == OutlivesReboot {
+	if err == nil && lasts == outlivesReboot {
 		err = file.Sync()
 	}
 	if err = errors.Join(err, file.Close()); err == nil {
@@ -198,7 +178,7 @@ func Save[T Checker](s *Store, name string, data T, durability Durability) error
 		_ = os.Remove(file.Name())
 		return err
 	}
-	if durability == OutlivesReboot {
+	if lasts == outlivesReboot {
 		return s.dir.Sync()
 	}
 	return nil

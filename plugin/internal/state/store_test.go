@@ -1,4 +1,4 @@
-package state_test
+package state
 
 import (
 	"bytes"
@@ -15,7 +15,6 @@ import (
 	"lldproute/lldp/ext"
 	"lldproute/plugin/internal/core/announce"
 	"lldproute/plugin/internal/model"
-	"lldproute/plugin/internal/state"
 )
 
 // These are format 1 as released. They must go on opening, so they never change.
@@ -30,7 +29,7 @@ func file(version uint32, data string) []byte {
 	return fmt.Appendf(nil, `{"version":%d,"boot":"","crc32":%d,"data":%s}`, version, crc32.Update(version, crc32.IEEETable, []byte(data)), data)
 }
 
-func open(t *testing.T, files map[string][]byte) (s *state.Store, dir string, log *bytes.Buffer) {
+func open(t *testing.T, files map[string][]byte) (s *Store, dir string, log *bytes.Buffer) {
 	t.Helper()
 	dir, log = t.TempDir(), &bytes.Buffer{}
 	for name, content := range files {
@@ -38,7 +37,7 @@ func open(t *testing.T, files map[string][]byte) (s *state.Store, dir string, lo
 			t.Fatal(err)
 		}
 	}
-	s, err := state.Open(dir, slog.New(slog.NewTextHandler(log, nil)))
+	s, err := Open(dir, slog.New(slog.NewTextHandler(log, nil)))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -48,20 +47,20 @@ func open(t *testing.T, files map[string][]byte) (s *state.Store, dir string, lo
 
 func TestFormat1Opens(t *testing.T) {
 	s, _, _ := open(t, map[string][]byte{"announcements.json": file(1, announcements), "port-3.json": file(1, port), "health.json": file(1, verdicts)})
-	plain, _, err := state.OpenBooks(s)
-	want := ext.Attributes{Metric: 7, Algorithm: 128, Anycast: true, Locator: true}
+	saved, err := s.Load()
+	plain, want := saved.Announcements, ext.Attributes{Metric: 7, Algorithm: 128, Anycast: true, Locator: true}
 	if err != nil || plain.Drain != announce.DrainMetric || !slices.Contains(plain.Sets["api"], ext.HostPrefix{Prefix: netip.MustParsePrefix("fc00:0:11::/48"), Attributes: want}) {
 		t.Errorf("announcements: %+v, %v", plain, err)
 	}
-	ports, err := state.LoadPorts(s, func(l state.Link) bool { return string(l.Name) == "swp1" })
-	if err != nil || len(ports) != 1 {
-		t.Fatalf("ports: %+v, %v", ports, err)
+	if len(saved.Ports) != 1 || saved.Ports[0].Name != "swp1" || len(saved.Ports[0].Places.Excess) != 1 {
+		t.Fatalf("ports: %+v", saved.Ports)
 	}
-	if n := ports[0].Neighbors[0]; n.Database.MSAP.Chassis.Value != "a" || n.Database.TTL != 10 || len(n.Database.TLVs) != 1 || n.NextHops[0].String() != "10.1.0.2" {
+	if n := saved.Ports[0].Neighbors[0]; n.Database.MSAP.Chassis.Value != "a" || n.Database.TTL != 10 || len(n.Database.TLVs) != 1 ||
+		n.NextHops[0].String() != "10.1.0.2" || !n.ScopeUnknown {
 		t.Errorf("neighbour: %+v", n)
 	}
-	if _, states, err := state.Recall(s, func(netip.Prefix) bool { return true }); err != nil || states[netip.MustParsePrefix("10.64.0.53/32")] != model.Passing {
-		t.Errorf("verdicts: %v, %v", states, err)
+	if saved.Verdicts[netip.MustParsePrefix("10.64.0.53/32")] != model.Passing || saved.Outage != nil {
+		t.Errorf("verdicts: %v after %v", saved.Verdicts, saved.Outage)
 	}
 }
 
@@ -72,17 +71,17 @@ func TestDamagedFileIsSetAside(t *testing.T) {
 		"nonsense": file(1, strings.Replace(announcements, "/48", "/0", 1)),
 	} {
 		s, dir, log := open(t, map[string][]byte{"announcements.json": content})
-		plain, _, err := state.OpenBooks(s)
+		saved, err := s.Load()
 		aside, _ := filepath.Glob(filepath.Join(dir, "announcements.json.damaged-*"))
-		if err != nil || plain.Len() != 0 || len(aside) != 1 || !strings.Contains(log.String(), "damaged") {
-			t.Errorf("%s: %d prefixes, %v, set aside as %v, log %q", name, plain.Len(), err, aside, log)
+		if err != nil || len(saved.Announcements.Sets) != 0 || len(aside) != 1 || !strings.Contains(log.String(), "damaged") {
+			t.Errorf("%s: %d owners, %v, set aside as %v, log %q", name, len(saved.Announcements.Sets), err, aside, log)
 		}
 	}
 }
 
 func TestLaterReleasesFileIsLeftAlone(t *testing.T) {
 	s, dir, _ := open(t, map[string][]byte{"announcements.json": file(2, announcements)})
-	_, _, err := state.OpenBooks(s)
+	_, err := s.Load()
 	if _, statErr := os.Stat(filepath.Join(dir, "announcements.json")); err == nil || !strings.Contains(err.Error(), "later release") || statErr != nil {
 		t.Errorf("%v, %v", err, statErr)
 	}
@@ -94,11 +93,12 @@ func FuzzStateFile(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, data string) {
 		for _, content := range [][]byte{[]byte(data), file(1, data)} {
-			_, _ = state.Decode[state.States](content)
-			if book, err := state.Decode[state.File](content); err == nil && book.Drain > announce.DrainWithdraw {
+			_, _ = decode[verdictsFile](content)
+			_, _ = decode[frrFile](content)
+			if book, err := decode[bookFile](content); err == nil && book.Drain > announce.DrainWithdraw {
 				t.Errorf("drain %d", book.Drain)
 			}
-			if saved, err := state.Decode[state.Port](content); err == nil {
+			if saved, err := decode[portFile](content); err == nil {
 				for _, n := range saved.Neighbors {
 					if _, err := n.Database.MarshalJSON(); err != nil {
 						t.Error(err)

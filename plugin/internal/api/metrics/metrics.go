@@ -14,6 +14,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"lldproute/plugin/internal/model"
 	"lldproute/plugin/internal/support/retry"
 )
 
@@ -44,7 +45,7 @@ func New(address netip.AddrPort, log *slog.Logger, snapshot func() (Snapshot, er
 }
 
 // Status says whether it is listening.
-func (s *Server) Status() retry.Status { return s.link.Status() }
+func (s *Server) Status() model.OutputStatus { return s.link.Status() }
 
 // Run serves until ctx ends.
 func (s *Server) Run(ctx context.Context) error {

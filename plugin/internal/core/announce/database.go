@@ -1,5 +1,3 @@
-// Package announce is the prefixes that this machine announces, and who wants each.
-// It is not safe for concurrent use.
 package announce
 
 import (
@@ -11,6 +9,7 @@ import (
 	"slices"
 
 	"lldproute/lldp/ext"
+	"lldproute/plugin/internal/model"
 )
 
 // Owner names who wants a prefix: the configuration, a source or an API client.
@@ -30,7 +29,7 @@ type claim struct {
 	Want
 }
 
-// Drain is how far the machine has stepped back from its prefixes.
+// Drain is how the machine turns traffic away: not at all, by the worst metric, or by withdrawing.
 type Drain uint8
 
 // The degrees of draining.
@@ -40,25 +39,21 @@ const (
 	DrainWithdraw
 )
 
-// Database is all owners' wants. The zero value is empty.
+// Database is what every owner requests. A prefix is announced while any of them does.
 type Database struct {
+	steps   *model.Steps
 	claims  map[netip.Prefix][]claim // the one that prevails comes first
 	drain   Drain
 	changed []netip.Prefix
 	// fewChanged backs changed, so that a small change allocates nothing and a burst leaves nothing behind.
 	fewChanged [8]netip.Prefix
-	// hadLocators is whether any prefix has ever been one.
+	// hadLocators is whether any prefix has ever been a locator. Until then no change needs Locator TLVs.
 	hadLocators bool
 }
 
-// Expect makes room for so many calls of Set and Unset.
-func (d *Database) Expect(changes int) { d.changed = slices.Grow(d.changed, changes) }
-
-// HadLocators reports false if no prefix is or was a locator, which spares looking at each.
-func (d *Database) HadLocators() bool { return d.hadLocators }
-
 // Set records that owner wants the prefix.
 func (d *Database) Set(owner Owner, prefix netip.Prefix, want Want) {
+	d.steps.Add(1)
 	want.Locator = want.Locator && prefix.Addr().Is6()
 	d.hadLocators = d.hadLocators || want.Locator
 	claims := d.claims[prefix]
@@ -75,6 +70,7 @@ func (d *Database) Set(owner Owner, prefix netip.Prefix, want Want) {
 
 // Unset records that owner no longer wants the prefix.
 func (d *Database) Unset(owner Owner, prefix netip.Prefix) {
+	d.steps.Add(1)
 	claims := d.claims[prefix]
 	i := slices.IndexFunc(claims, func(c claim) bool { return c.owner == owner })
 	if i < 0 {
@@ -86,8 +82,9 @@ func (d *Database) Unset(owner Owner, prefix netip.Prefix) {
 	d.changed = append(d.changed, prefix)
 }
 
-// Replace makes wants the whole of what the owners that match want.
+// Replace replaces all requests of the owners that match.
 func (d *Database) Replace(match func(Owner) bool, wants map[Owner]map[netip.Prefix]Want) {
+	d.steps.Add(len(d.claims))
 	for prefix, claims := range d.claims {
 		for _, c := range slices.Clone(claims) {
 			if _, kept := wants[c.owner][prefix]; !kept && match(c.owner) {
@@ -102,7 +99,7 @@ func (d *Database) Replace(match func(Owner) bool, wants map[Owner]map[netip.Pre
 	}
 }
 
-// Touch counts a prefix as changed, for what is said of it elsewhere.
+// Touch counts a prefix as changed, so that its Locator TLV is encoded again.
 func (d *Database) Touch(prefix netip.Prefix) { d.changed = append(d.changed, prefix) }
 
 // Drain returns the present degree of draining.
@@ -150,8 +147,7 @@ func (d *Database) Len() int { return len(d.claims) }
 // Prefixes yields all that anyone wants, in no order.
 func (d *Database) Prefixes() iter.Seq[netip.Prefix] { return maps.Keys(d.claims) }
 
-// TakeChanged returns, sorted, the prefixes that changed since the last call, in a slice that is valid until the next change.
-func (d *Database) TakeChanged() []netip.Prefix {
+func (d *Database) takeChanged() []netip.Prefix {
 	changed := d.changed
 	d.changed = d.fewChanged[:0]
 	slices.SortFunc(changed, netip.Prefix.Compare)

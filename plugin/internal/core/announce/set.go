@@ -2,7 +2,6 @@ package announce
 
 import (
 	"fmt"
-	"net/netip"
 	"slices"
 
 	"lldproute/lldp/ext"
@@ -39,13 +38,15 @@ func (s Set) With(added Set) Set {
 	return append(union, s...)
 }
 
-// Without returns the set less some prefixes.
-func (s Set) Without(prefixes []netip.Prefix) Set {
-	gone := make(map[netip.Prefix]bool, len(prefixes))
-	for _, prefix := range prefixes {
-		gone[prefix] = true
+// Without returns the set less the prefixes of another.
+func (s Set) Without(removed Set) Set {
+	if len(removed) == 0 {
+		return s
 	}
-	return slices.DeleteFunc(slices.Clone(s), func(p ext.HostPrefix) bool { return gone[p.Prefix] })
+	return slices.DeleteFunc(slices.Clone(s), func(p ext.HostPrefix) bool {
+		_, found := slices.BinarySearchFunc(removed, p, byPrefix)
+		return found
+	})
 }
 
 // Delta is a change to a set.

@@ -11,9 +11,9 @@ import (
 	"lldproute/lldp/ext"
 )
 
-type model map[netip.Prefix]ext.Attributes
+type reference map[netip.Prefix]ext.Attributes
 
-func drawModel(t *rapid.T, label string) model {
+func drawModel(t *rapid.T, label string) reference {
 	prefixes := rapid.Custom(func(t *rapid.T) netip.Prefix {
 		addr := rapid.SampledFrom([]string{"10.0.0.0", "10.1.0.0", "10.2.0.0", "fc00::", "fc01::"}).Draw(t, "address")
 		return netip.PrefixFrom(netip.MustParseAddr(addr), rapid.IntRange(16, 18).Draw(t, "bits"))
@@ -21,7 +21,7 @@ func drawModel(t *rapid.T, label string) model {
 	return rapid.MapOf(prefixes, rapid.SampledFrom([]ext.Attributes{{}, {Metric: 1}})).Draw(t, label)
 }
 
-func (m model) set(t *rapid.T) Set {
+func (m reference) set(t *rapid.T) Set {
 	var list []ext.HostPrefix
 	for prefix, attributes := range m {
 		entry := ext.HostPrefix{Prefix: prefix, Attributes: attributes}
@@ -49,9 +49,9 @@ func TestSetsBehaveAsMaps(t *testing.T) {
 		delta := Difference(from, to)
 		for name, c := range map[string]struct {
 			got  Set
-			want model
+			want reference
 		}{
-			"With": {from.With(to), union}, "Without": {from.Without(slices.Collect(maps.Keys(b))), onlyA},
+			"With": {from.With(to), union}, "Without": {from.Without(to), onlyA},
 			"Put": {delta.Put, changed}, "Remove": {delta.Remove, onlyA}, "the first set afterwards": {from, a}, "the second": {to, b},
 		} {
 			if want := c.want.set(t); !slices.Equal(c.got, want) {

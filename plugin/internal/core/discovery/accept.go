@@ -2,6 +2,7 @@
 package discovery
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -9,6 +10,7 @@ import (
 
 	"lldproute/config"
 	"lldproute/lldp/ext"
+	"lldproute/plugin/internal/core/learn"
 	"lldproute/plugin/internal/model"
 )
 
@@ -50,8 +52,8 @@ func groupOf(speaker ext.BGPConfig) string {
 	return fmt.Sprint("group ", *speaker.Group)
 }
 
-// Judge returns a candidate for each address that a speaker offers.
-func Judge(cfg config.BGP, place Place, speaker ext.BGPConfig) (candidates []model.PeerIntent) {
+// Intents returns an intent for each address that a speaker offers.
+func Intents(cfg config.BGP, place Place, speaker ext.BGPConfig) (intents []model.PeerIntent) {
 	for _, peering := range speaker.Peerings[:min(len(speaker.Peerings), maxPeerings)] {
 		addr := peering.Addr
 		c := model.PeerIntent{PeerKey: model.PeerKey{VRF: place.VRF, Name: addr.String()}, Addr: addr, Ports: []string{place.Port}, Speaker: speaker}
@@ -74,9 +76,9 @@ func Judge(cfg config.BGP, place Place, speaker ext.BGPConfig) (candidates []mod
 		s.GTSM = Capabilities(cfg)&speaker.Capabilities&ext.GTSM != 0 && place.Policy.Advertise.Any(config.BGPPeers)
 		s.Families, s.Explicit = commonFamilies(cfg.Families, peering.Families), len(cfg.Families) > 0
 		c.Refusal = admit(&c, cfg, place)
-		candidates = append(candidates, c)
+		intents = append(intents, c)
 	}
-	return candidates
+	return intents
 }
 
 func commonFamilies(ours, theirs []ext.Family) []ext.Family {
@@ -140,7 +142,7 @@ func authenticate(c *model.PeerIntent, cfg config.BGP, required bool) (refusal s
 	return ""
 }
 
-// Merge makes one candidate of those that offer one address on several links. A
+// Merge makes one intent of those that offer one address on several links. A
 // refused one stays apart, so that a miscabled port shows beside the session.
 func Merge(all []model.PeerIntent) (merged []model.PeerIntent) {
 	type identity struct {
@@ -161,4 +163,26 @@ func Merge(all []model.PeerIntent) (merged []model.PeerIntent) {
 		}
 	}
 	return merged
+}
+
+// PortIntents returns the intents for the speakers on a port, and how they differ from the expected group, if they do.
+func PortIntents(p *learn.Port) (intents []model.PeerIntent, miscabling string) {
+	if !p.Policy.Learn.Any(config.BGPPeers) {
+		return nil, ""
+	}
+	network, vrf := p.Env.Network, p.VRF.Value()
+	place := Place{
+		Port: p.Name, Interface: p.Routed.Name, VRF: vrf.String(), Policy: p.Policy,
+		IsOwn: func(addr netip.Addr) bool { return network.IsOwn(vrf.Index, addr) },
+		OnLink: func(addr netip.Addr) bool {
+			return slices.ContainsFunc(slices.Collect(network.Addresses(p.Routed.Index)), func(a model.Address) bool { return a.Subnet.Contains(addr) })
+		},
+	}
+	for _, n := range p.Neighbors {
+		if n.BGP != nil {
+			intents = append(intents, Intents(p.Env.Config.BGP, place, *n.BGP)...)
+			miscabling = cmp.Or(miscabling, Miscabling(p.Policy, *n.BGP))
+		}
+	}
+	return intents, miscabling
 }

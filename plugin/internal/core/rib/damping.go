@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"lldproute/lldp"
+	"lldproute/plugin/internal/model"
 )
 
 // A prefix is let in again when its count of flaps has decayed to this.
@@ -20,12 +21,12 @@ type flapKey struct {
 // flaps is a count of withdrawals that halves with each half-life, as in RFC 2439.
 type flaps struct {
 	count float64
-	at    time.Time
+	at    model.Instant
 	held  bool
 }
 
-func (f flaps) decayed(now time.Time, halfLife time.Duration) float64 {
-	return f.count * math.Exp2(-now.Sub(f.at).Seconds()/halfLife.Seconds())
+func (f flaps) decayed(now model.Instant, halfLife time.Duration) float64 {
+	return f.count * math.Exp2(-time.Duration(now-f.at).Seconds()/halfLife.Seconds())
 }
 
 func (r *RIB) noteFlap(s *Sender, prefix netip.Prefix) {
@@ -38,7 +39,7 @@ func (r *RIB) noteFlap(s *Sender, prefix netip.Prefix) {
 		return
 	}
 	ceiling := reuseBelow * math.Exp2(c.MaxHold.Seconds()/c.HalfLife.Seconds())
-	now := r.now()
+	now := r.now
 	count := f.decayed(now, c.HalfLife) + 1
 	if port.flaps == nil {
 		port.flaps = map[flapKey]flaps{}
@@ -53,14 +54,14 @@ func (s *Sender) isHeld(prefix netip.Prefix) bool {
 }
 
 // decay lets in the prefixes that have been quiet for long enough, and forgets old flaps.
-func (r *RIB) decay(now time.Time) {
+func (r *RIB) decay() (admitted []*Port) {
 	const forgetBelow = 0.1
 	for port := range r.flapping {
 		released := false
 		for key, f := range port.flaps {
 			count := 0.0
 			if r.damping != nil {
-				count = f.decayed(now, r.damping.HalfLife)
+				count = f.decayed(r.now, r.damping.HalfLife)
 			}
 			if f.held && count <= reuseBelow {
 				f.held, released = false, true
@@ -71,12 +72,12 @@ func (r *RIB) decay(now time.Time) {
 			}
 		}
 		if released {
-			for _, p := range port.sorted(damped) {
-				r.judge(p.prefix, p.path)
-			}
+			r.judgeAll(port, damped)
+			admitted = append(admitted, port)
 		}
 		if len(port.flaps) == 0 {
 			delete(r.flapping, port)
 		}
 	}
+	return admitted
 }

@@ -1,7 +1,6 @@
 package rib
 
 import (
-	"log/slog"
 	"net/netip"
 	"testing"
 	"time"
@@ -10,7 +9,6 @@ import (
 	"lldproute/config"
 	"lldproute/lldp"
 	"lldproute/plugin/internal/model"
-	"lldproute/plugin/internal/output/fib"
 )
 
 func TestDampingHoldsForAsLongAsConfigured(t *testing.T) {
@@ -22,10 +20,9 @@ func TestDampingHoldsForAsLongAsConfigured(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		r, now := New(fib.NewTable(), func(model.VRF, netip.Addr) bool { return false }), time.Time{}
-		r.now = func() time.Time { return now }
+		r, now := New(func(model.VRF, netip.Addr) bool { return false }, new(model.Steps)), model.Instant(0)
 		r.Configure(cfg)
-		port := &Port{VRF: unique.Make(model.VRF{}), Policy: &cfg.Ports[0], Log: slog.New(slog.DiscardHandler)}
+		port := &Port{VRF: unique.Make(model.VRF{}), Policy: &cfg.Ports[0], Log: model.Log{Lines: new([]model.LogLine)}}
 		claims := []Claim{{Prefix: netip.MustParsePrefix("10.64.0.1/32")}}
 		for range c.flaps {
 			s := r.NewSender(port, lldp.MSAP{})
@@ -34,14 +31,16 @@ func TestDampingHoldsForAsLongAsConfigured(t *testing.T) {
 		}
 		s := r.NewSender(port, lldp.MSAP{})
 		r.Replace(s, claims)
-		for s.Accepted() == 0 && now.Sub(time.Time{}) < time.Hour {
+		for s.Accepted() == 0 && time.Duration(now) < time.Hour {
 			now = now.Add(time.Second)
+			r.SetTime(now)
 			r.Tick()
 		}
-		if got := now.Sub(time.Time{}); got != c.held {
+		if got := time.Duration(now); got != c.held {
 			t.Errorf("%d flaps: held for %v, want %v", c.flaps, got, c.held)
 		}
 		now = now.Add(time.Minute)
+		r.SetTime(now)
 		if r.Tick(); r.NeedsTick() {
 			t.Errorf("%d flaps are still on record", c.flaps)
 		}

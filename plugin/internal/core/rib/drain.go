@@ -1,8 +1,6 @@
 package rib
 
 import (
-	"time"
-
 	"lldproute/plugin/internal/model"
 )
 
@@ -14,28 +12,22 @@ func (r *RIB) distance(key model.Key, drained bool) uint8 {
 		delete(r.draining, key)
 		return c.Distance
 	}
-	until, known := r.draining[key]
-	if !known && c.DrainDelay > 0 && c.Distance != c.DrainDistance {
-		if old := r.table.Desired(key); old != nil && old.Distance == c.Distance {
-			until = r.now().Add(c.DrainDelay)
-			r.draining[key] = until
-		}
+	until, delayed := r.draining[key]
+	if old := r.entries[key].route; !delayed && c.DrainDelay > 0 && c.Distance != c.DrainDistance && old != nil && old.Distance == c.Distance {
+		until = r.now.Add(c.DrainDelay)
+		r.draining[key] = until
 	}
-	if until.IsZero() {
-		return c.DrainDistance
+	if r.now < until {
+		return c.Distance
 	}
-	return c.Distance
+	delete(r.draining, key)
+	return c.DrainDistance
 }
 
-// endDrainDelays keeps each delay that has ended on record for one more tick,
-// or it would start again before the table has the new distance.
-func (r *RIB) endDrainDelays(now time.Time) {
+func (r *RIB) endDrainDelays() {
 	for key, until := range r.draining {
-		switch {
-		case until.IsZero():
-			delete(r.draining, key)
-		case !now.Before(until):
-			r.draining[key], r.dirty = time.Time{}, append(r.dirty, key)
+		if r.now >= until {
+			r.dirty = append(r.dirty, key)
 		}
 	}
 }

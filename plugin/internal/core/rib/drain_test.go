@@ -1,7 +1,6 @@
 package rib
 
 import (
-	"log/slog"
 	"net/netip"
 	"slices"
 	"testing"
@@ -11,7 +10,6 @@ import (
 	"lldproute/config"
 	"lldproute/lldp"
 	"lldproute/plugin/internal/model"
-	"lldproute/plugin/internal/output/fib"
 )
 
 func TestDrainDelay(t *testing.T) {
@@ -31,22 +29,22 @@ func TestDrainDelay(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			r, now := New(fib.NewTable(), func(model.VRF, netip.Addr) bool { return false }), time.Unix(1, 0)
-			r.now = func() time.Time { return now }
+			r, now := New(func(model.VRF, netip.Addr) bool { return false }, new(model.Steps)), model.Instant(0)
 			r.Configure(cfg)
-			s := r.NewSender(&Port{VRF: unique.Make(model.VRF{}), Policy: &cfg.Ports[0], Log: slog.New(slog.DiscardHandler)}, lldp.MSAP{})
+			s := r.NewSender(&Port{VRF: unique.Make(model.VRF{}), Policy: &cfg.Ports[0], Log: model.Log{Lines: new([]model.LogLine)}}, lldp.MSAP{})
 			r.SetHops(s, [2]Hop{{NextHop: model.NextHop{Addr: netip.MustParseAddr("10.0.0.2")}}})
 			prefix := netip.MustParsePrefix("10.64.0.1/32")
 			claims := map[rune][]Claim{'u': {{Prefix: prefix}}, 'd': {{Prefix: prefix, Attributes: Attributes{Drained: true}}}}
 			var distances []uint8
 			for _, state := range c.seconds {
 				now = now.Add(time.Second)
+				r.SetTime(now)
 				r.Tick()
 				r.Replace(s, claims[state])
 				r.Configure(cfg) // routes the prefix a second time in one batch
-				r.Flush()
+				r.Flush(nil)
 				var route model.Route
-				if desired := r.table.Desired(s.key(prefix)); desired != nil {
+				if desired := r.entries[s.key(prefix)].route; desired != nil {
 					route = *desired
 				}
 				if tagged := route.Tag == 103; tagged != (state == 'd') {

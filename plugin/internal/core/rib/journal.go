@@ -1,7 +1,6 @@
 package rib
 
 import (
-	"context"
 	"log/slog"
 	"net/netip"
 )
@@ -9,7 +8,7 @@ import (
 // maxLines is the most prefixes of one kind and sender that get a line each.
 const maxLines = 20
 
-// journal collects what happened to prefixes between two flushes.
+// journal groups what happened to prefixes between two flushes, so that a burst makes one log line.
 type journal struct {
 	batches []batch
 	// earlier indexes all batches but the last, and first backs them. A flush mostly has one, which then allocates nothing.
@@ -79,5 +78,5 @@ func (b *batch) log(subject string, attrs ...slog.Attr) {
 	if b.verb != "learnt" && b.verb != "removed" {
 		level = slog.LevelWarn
 	}
-	b.sender.Port.Log.LogAttrs(context.Background(), level, subject+" "+b.verb, attrs...)
+	b.sender.Port.Log.Add(level, subject+" "+b.verb, attrs...)
 }

@@ -52,7 +52,7 @@ func (r *RIB) decide(prefix netip.Prefix, p *path) verdict {
 		return notAllowed
 	case p.sender.isHeld(prefix):
 		return damped
-	case p.verdict != accepted && (port.accepted >= port.Policy.MaxPrefixes || port.waiting[prefix]):
+	case p.verdict != accepted && !port.hasRoomFor(prefix):
 		return overLimit
 	default:
 		return accepted
@@ -60,6 +60,7 @@ func (r *RIB) decide(prefix netip.Prefix, p *path) verdict {
 }
 
 func (r *RIB) judge(prefix netip.Prefix, p *path) {
+	r.steps.Add(1)
 	v := r.decide(prefix, p)
 	if v == p.verdict {
 		return
@@ -80,64 +81,33 @@ func (r *RIB) setVerdict(prefix netip.Prefix, p *path, v verdict) {
 }
 
 func (p *path) tally(prefix netip.Prefix, delta int) {
-	switch port := p.sender.Port; p.verdict {
-	case accepted:
+	if p.verdict == accepted {
 		p.sender.counts[Family(prefix.Addr())] += delta
-		if prefix.Bits() > 0 {
-			port.accepted += delta
-		}
-	case overLimit:
-		port.excess += delta
+	}
+	if prefix.Bits() > 0 {
+		p.sender.Port.quota.count(portPath{prefix, p}, delta)
 	}
 }
 
-type portPath struct {
-	prefix netip.Prefix
-	*path
-}
-
-// sorted returns a port's paths of one verdict, in an order that does not depend on chance.
-func (port *Port) sorted(v verdict) []portPath {
-	var list []portPath
-	for s := range port.senders {
-		for prefix, p := range s.paths {
-			if p.verdict == v && prefix.Bits() > 0 {
-				list = append(list, portPath{prefix, p})
-			}
-		}
-	}
-	slices.SortFunc(list, func(a, b portPath) int { return a.prefix.Compare(b.prefix) })
-	return list
-}
-
-func (r *RIB) admitExcess(port *Port) {
-	if port.excess == 0 || port.accepted >= port.Policy.MaxPrefixes {
-		return
-	}
-	for _, p := range port.sorted(overLimit) {
+// judgeAll applies the policy again to a port's paths of one verdict, in an order that does not depend on chance.
+func (r *RIB) judgeAll(port *Port, v verdict) {
+	paths := r.collect(port, v)
+	slices.SortFunc(paths, portPath.compare)
+	for _, p := range paths {
 		r.judge(p.prefix, p.path)
 	}
 }
 
-// Excess returns the prefixes that are over the port's limit.
-func (port *Port) Excess() (prefixes []netip.Prefix) {
-	if port.excess > 0 {
-		for _, p := range port.sorted(overLimit) {
-			prefixes = append(prefixes, p.prefix)
+func (r *RIB) collect(port *Port, v verdict) (paths []portPath) {
+	for s := range port.senders {
+		r.steps.Add(len(s.paths))
+		for prefix, p := range s.paths {
+			if p.verdict == v && prefix.Bits() > 0 {
+				paths = append(paths, portPath{prefix, p})
+			}
 		}
 	}
-	return prefixes
-}
-
-// Restore runs learn, which adds a port's claims again, so that the earlier Excess gets only the places left over.
-func (r *RIB) Restore(port *Port, excess []netip.Prefix, learn func()) {
-	port.waiting = map[netip.Prefix]bool{}
-	for _, prefix := range excess {
-		port.waiting[prefix] = true
-	}
-	learn()
-	port.waiting = nil
-	r.admitExcess(port)
+	return paths
 }
 
 // SetPolicy applies a port's new policy to what was already heard. A limit
@@ -149,23 +119,22 @@ func (r *RIB) SetPolicy(port *Port, policy *config.Port) {
 		return
 	}
 	for _, v := range [...]verdict{accepted, overLimit, notAllowed, damped} {
-		for _, p := range port.sorted(v) {
-			r.judge(p.prefix, p.path)
-		}
+		r.judgeAll(port, v)
 	}
 }
 
-// AddressChanged judges again the host routes for an address that the machine gained or lost.
-func (r *RIB) AddressChanged(addr netip.Addr) {
-	prefix := netip.PrefixFrom(addr, addr.BitLen())
-	for port := range r.ports {
-		for s := range port.senders {
-			if p := s.paths[prefix]; p != nil {
-				r.judge(prefix, p)
-				r.admitExcess(port)
-			}
+// AddressChanged applies the policy again to the host routes for an address that the machine
+// gained or lost. It returns the ports that have such.
+func (r *RIB) AddressChanged(addr netip.Addr) (ports []*Port) {
+	for vrf := range r.vrfs {
+		key := model.Key{VRF: vrf, Prefix: model.HostRoute(addr)}
+		for p := r.entries[key].paths; p != nil; p = p.next {
+			r.judge(key.Prefix, p)
+			r.admitExcess(p.sender.Port)
+			ports = append(ports, p.sender.Port)
 		}
 	}
+	return ports
 }
 
 // Configure sets how routes are made, and makes them all again.
@@ -174,7 +143,7 @@ func (r *RIB) Configure(cfg *config.Config) {
 	for _, addr := range cfg.Gateway.Source {
 		r.source[Family(addr)] = addr
 	}
-	for key := range r.paths {
+	for key := range r.entries {
 		r.dirty = append(r.dirty, key)
 	}
 }

@@ -1,20 +1,15 @@
-// Package rib holds what the neighbours claim, judges it by each port's policy,
-// and derives the desired routes. It does no I/O but logging, and is not safe for
-// concurrent use. Its work is in proportion to what changed.
+// Package rib holds what the neighbours claim, applies each port's policy to it, and
+// derives the desired routes. Its work is in proportion to what changed.
 package rib
 
 import (
-	"log/slog"
 	"math"
 	"net/netip"
-	"slices"
-	"time"
 	"unique"
 
 	"lldproute/config"
 	"lldproute/lldp"
 	"lldproute/plugin/internal/model"
-	"lldproute/plugin/internal/output/fib"
 )
 
 // Attributes are what a neighbour says about a prefix.
@@ -47,13 +42,11 @@ type Port struct {
 	Name   string
 	VRF    unique.Handle[model.VRF]
 	Policy *config.Port
-	Log    *slog.Logger
+	Log    model.Log
 
-	senders          map[*Sender]struct{}
-	accepted, excess int
-	flaps            map[flapKey]flaps
-	// waiting are the prefixes that Restore holds back.
-	waiting map[netip.Prefix]bool
+	senders map[*Sender]struct{}
+	quota   quota
+	flaps   map[flapKey]flaps
 }
 
 // Hop is how a sender is reached for one address family, or why it cannot be.
@@ -115,53 +108,64 @@ type path struct {
 	verdict verdict
 }
 
+// entry is one prefix.
+type entry struct {
+	paths *path
+	// route is the one last handed to the back end, or nil.
+	route *model.Route
+	// installed is whether the back end has reported that route in use.
+	installed bool
+}
+
 // RIB is all paths.
 type RIB struct {
 	routes config.Routes
 	// source is the default routes' preferred source address, by Family.
 	source [2]netip.Addr
 	isOwn  func(model.VRF, netip.Addr) bool
-	table  *fib.Table
+	steps  *model.Steps
+	now    model.Instant
 
-	paths     map[model.Key]*path
-	ports     map[*Port]struct{}
+	entries map[model.Key]entry
+	// vrfs counts the senders in each.
+	vrfs      map[unique.Handle[model.VRF]]int
 	conflicts map[model.Key]bool
+	// setbacks are the back end's reports on the few routes that are not wholly installed.
+	setbacks map[model.Key]model.Report
+	// outage says why the back end cannot take routes now.
+	outage string
 
 	damping *config.Damping // nil if it is off
 	// flapping are the ports that have flaps on record.
 	flapping map[*Port]struct{}
-	// draining is when each route's drain_delay ends, or zero if it just has.
-	draining map[model.Key]time.Time
-	now      func() time.Time
+	// draining is when each route's drain_delay ends.
+	draining map[model.Key]model.Instant
 
 	// dirty are the keys whose route may have changed, perhaps repeatedly.
 	dirty []model.Key
 	// fewDirty backs dirty, so that a small change allocates nothing and a burst leaves nothing behind.
 	fewDirty [8]model.Key
-	// routed is how many of those the table already has.
-	routed int
-	heard  time.Time
-	// journal holds log lines back until the routes are on their way.
-	journal journal
-	changes [routeBatch]model.Change
+	journal  journal
 }
 
-// New returns an empty RIB that feeds table. isOwn tells the machine's own addresses.
-func New(table *fib.Table, isOwn func(model.VRF, netip.Addr) bool) *RIB {
+// New returns an empty RIB. isOwn tells the machine's own addresses.
+func New(isOwn func(model.VRF, netip.Addr) bool, steps *model.Steps) *RIB {
 	return &RIB{
-		table: table, isOwn: isOwn, now: time.Now, paths: map[model.Key]*path{}, conflicts: map[model.Key]bool{},
-		ports: map[*Port]struct{}{}, flapping: map[*Port]struct{}{}, draining: map[model.Key]time.Time{},
+		isOwn: isOwn, steps: steps, entries: map[model.Key]entry{}, conflicts: map[model.Key]bool{}, setbacks: map[model.Key]model.Report{},
+		vrfs: map[unique.Handle[model.VRF]]int{}, flapping: map[*Port]struct{}{}, draining: map[model.Key]model.Instant{},
 	}
 }
+
+// SetTime sets the time of the calls that follow.
+func (r *RIB) SetTime(now model.Instant) { r.now = now }
 
 // NeedsTick reports whether Tick has work to do, now or later.
 func (r *RIB) NeedsTick() bool { return len(r.flapping)+len(r.draining) > 0 }
 
-// Tick does what has waited for time to pass. A Flush must come before the next.
-func (r *RIB) Tick() {
-	now := r.now()
-	r.decay(now)
-	r.endDrainDelays(now)
+// Tick ends the hold-downs and drain delays that are over. It returns the ports on which it accepted prefixes.
+func (r *RIB) Tick() []*Port {
+	r.endDrainDelays()
+	return r.decay()
 }
 
 // NewSender adds a neighbour with no claims.
@@ -170,7 +174,8 @@ func (r *RIB) NewSender(port *Port, msap lldp.MSAP) *Sender {
 	if port.senders == nil {
 		port.senders = map[*Sender]struct{}{}
 	}
-	port.senders[s], r.ports[port] = struct{}{}, struct{}{}
+	port.senders[s] = struct{}{}
+	r.vrfs[port.VRF]++
 	return s
 }
 
@@ -180,8 +185,8 @@ func (r *RIB) RemoveSender(s *Sender, cause string) {
 		r.remove(s, prefix, cause)
 	}
 	delete(s.Port.senders, s)
-	if len(s.Port.senders) == 0 {
-		delete(r.ports, s.Port)
+	if r.vrfs[s.Port.VRF]--; r.vrfs[s.Port.VRF] == 0 {
+		delete(r.vrfs, s.Port.VRF)
 	}
 	r.admitExcess(s.Port)
 }
@@ -208,132 +213,5 @@ func (r *RIB) SetHops(s *Sender, hops [2]Hop) {
 		if f := Family(prefix.Addr()); old[f].NextHop != hops[f].NextHop {
 			r.touch(s, prefix)
 		}
-	}
-}
-
-// Replace makes claims the sender's whole set, by mark and sweep. Of a prefix
-// that repeats, the first occurrence counts; it reports whether any did.
-func (r *RIB) Replace(s *Sender, claims []Claim) (repeats bool) {
-	if len(s.paths) == 0 {
-		s.paths, r.dirty = make(map[netip.Prefix]*path, len(claims)), slices.Grow(r.dirty, len(claims))
-		for _, c := range claims {
-			if s.paths[c.Prefix] == nil {
-				r.set(s, c)
-			}
-		}
-		return len(s.paths) < len(claims)
-	}
-	marked := make(map[netip.Prefix]struct{}, len(claims))
-	first := make([]Claim, 0, len(claims))
-	for _, c := range claims {
-		if _, repeated := marked[c.Prefix]; !repeated {
-			marked[c.Prefix], first = struct{}{}, append(first, c)
-		}
-	}
-	var swept []netip.Prefix
-	for prefix := range s.paths {
-		if _, ok := marked[prefix]; !ok {
-			swept = append(swept, prefix)
-		}
-	}
-	r.sweep(s, swept, len(first))
-	for _, c := range first {
-		r.set(s, c)
-	}
-	return len(first) < len(claims)
-}
-
-// Patch replaces a part of a set that has no repeats. If the result would have one, it
-// stops there and reports false. Replace must then finish, since only it can tell which is first.
-func (r *RIB) Patch(s *Sender, before, after []Claim) bool {
-	// kept is whether each prefix of before is in after and has yet to be set.
-	kept := make(map[netip.Prefix]bool, len(before))
-	for _, c := range before {
-		kept[c.Prefix] = false
-	}
-	for _, c := range after {
-		if _, was := kept[c.Prefix]; was {
-			kept[c.Prefix] = true
-		}
-	}
-	var swept []netip.Prefix
-	for _, c := range before {
-		if !kept[c.Prefix] {
-			swept = append(swept, c.Prefix)
-		}
-	}
-	r.sweep(s, swept, len(after))
-	for _, c := range after {
-		if kept[c.Prefix] {
-			kept[c.Prefix] = false
-		} else if s.paths[c.Prefix] != nil {
-			return false
-		}
-		r.set(s, c)
-	}
-	return true
-}
-
-// sweep comes before the claims that are to be set, so that the places
-// that it frees under max_prefixes go to those that waited longest.
-func (r *RIB) sweep(s *Sender, swept []netip.Prefix, claims int) {
-	r.dirty = slices.Grow(r.dirty, len(swept)+claims)
-	for _, prefix := range swept {
-		r.remove(s, prefix, "withdrawn")
-		r.keepUp()
-	}
-	r.admitExcess(s.Port)
-}
-
-func (s *Sender) key(prefix netip.Prefix) model.Key {
-	return model.Key{VRF: s.Port.VRF, Prefix: prefix}
-}
-
-func (r *RIB) touch(s *Sender, prefix netip.Prefix) {
-	if key := s.key(prefix); len(r.dirty) == r.routed || r.dirty[len(r.dirty)-1] != key {
-		r.dirty = append(r.dirty, key)
-	}
-}
-
-func (r *RIB) set(s *Sender, c Claim) {
-	p := s.paths[c.Prefix]
-	if p == nil {
-		key := s.key(c.Prefix)
-		p = &path{sender: s, next: r.paths[key]}
-		s.paths[c.Prefix], r.paths[key] = p, p
-	} else if p.Attributes == c.Attributes {
-		return
-	}
-	if p.Attributes = c.Attributes; c.Locator {
-		s.locators[c.Prefix] = struct{}{}
-	} else {
-		delete(s.locators, c.Prefix)
-	}
-	r.touch(s, c.Prefix)
-	r.judge(c.Prefix, p)
-	r.keepUp()
-}
-
-func (r *RIB) remove(s *Sender, prefix netip.Prefix, cause string) {
-	p, key := s.paths[prefix], s.key(prefix)
-	if p.verdict == accepted {
-		r.journal.add(s, "removed", prefix, cause)
-	}
-	if p.verdict == accepted || p.verdict == damped {
-		r.noteFlap(s, prefix)
-	}
-	r.setVerdict(prefix, p, unjudged)
-	delete(s.paths, prefix)
-	delete(s.locators, prefix)
-	switch head := r.paths[key]; {
-	case head == p && p.next == nil:
-		delete(r.paths, key)
-	case head == p:
-		r.paths[key] = p.next
-	default:
-		for head.next != p {
-			head = head.next
-		}
-		head.next = p.next
 	}
 }

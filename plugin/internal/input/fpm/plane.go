@@ -2,8 +2,6 @@ package fpm
 
 import (
 	"errors"
-	"net/netip"
-	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -65,11 +63,4 @@ func (p *plane) hops(to model.Destination) []model.KernelHop {
 		return t.hops
 	}
 	return p.objects.Hops(p.routes[to].id)
-}
-
-// Has reports whether the data plane's next hops hold this one.
-func Has(told []model.KernelHop, index int, gateway netip.Addr) bool {
-	return slices.ContainsFunc(told, func(hop model.KernelHop) bool {
-		return hop.Index == index && (hop.Gateway == gateway || hop.Gateway == model.PlaceholderGateway && gateway.Is6())
-	})
 }

@@ -35,7 +35,7 @@ func TestOnlyTheLastWordOnARouteCounts(t *testing.T) {
 		if _, err := p.apply(zebra.FPMFrame(step.frame).Netlink(), nil); err != nil {
 			t.Fatal(err)
 		}
-		if got := Has(p.hops(to), 3, netip.MustParseAddr("fe80::1")); got != step.want {
+		if got := (&model.Route{NextHops: []model.NextHop{{Index: 3, Addr: netip.MustParseAddr("fe80::1")}}}).Matches(p.hops(to)); got != step.want {
 			t.Errorf("step %d: confirmed is %v", i, got)
 		}
 	}

@@ -55,7 +55,7 @@ func New(settings Settings, log *slog.Logger, told func([]model.Destination)) *S
 }
 
 // Status says whether zebra is connected.
-func (s *Server) Status() retry.Status { return s.link.Status() }
+func (s *Server) Status() model.OutputStatus { return s.link.Status() }
 
 // Hops returns the next hops that the data plane was given for a route of ours, if any.
 func (s *Server) Hops(to model.Destination) []model.KernelHop {

@@ -1,4 +1,4 @@
-// Package health runs the checks that decide whether a prefix is announced.
+// Package health runs the health checks. The core makes verdicts of their results.
 package health
 
 import (
@@ -6,43 +6,60 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/netip"
 	"os"
 	"os/exec"
 	"runtime"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"lldproute/config"
-	"lldproute/plugin/internal/model"
+	"lldproute/plugin/internal/core"
+	"lldproute/plugin/internal/core/announce"
 	"lldproute/plugin/internal/support/retry"
 )
 
-// Run probes until ctx ends, and reports each change of verdict, for a failure with
-// the last error. With no verdict one result decides; after that it takes rise or fall in a row.
-func Run(ctx context.Context, check config.Check, state model.Verdict, report func(model.Verdict, error)) {
-	for streak := 0; ; {
-		start := time.Now()
-		err := probe(ctx, check)
-		if ctx.Err() != nil {
-			return
+// Checks runs the health checks that the core has ordered. It is not safe for concurrent use.
+type Checks struct {
+	deliver func(core.CheckResult)
+	running map[netip.Prefix]context.CancelFunc
+	tasks   sync.WaitGroup
+}
+
+// New returns a runner that gives deliver each result, from the check's goroutine.
+func New(deliver func(core.CheckResult)) *Checks {
+	return &Checks{deliver: deliver, running: map[netip.Prefix]context.CancelFunc{}}
+}
+
+// Apply starts, replaces or stops a check. It runs until ctx ends at the latest.
+func (c *Checks) Apply(ctx context.Context, order announce.CheckOrder) {
+	if cancel := c.running[order.Prefix]; cancel != nil {
+		cancel()
+	}
+	if delete(c.running, order.Prefix); order.Check != nil {
+		ctx, c.running[order.Prefix] = context.WithCancel(ctx)
+		c.tasks.Go(func() { c.run(ctx, order) })
+	}
+}
+
+// Wait returns once the checks' contexts have ended and their commands are gone.
+func (c *Checks) Wait() { c.tasks.Wait() }
+
+func (c *Checks) run(ctx context.Context, order announce.CheckOrder) {
+	for ctx.Err() == nil {
+		start, result := time.Now(), core.CheckResult{CheckOrder: order}
+		if err := probe(ctx, *order.Check); err != nil {
+			result.Failure = err.Error()
 		}
-		result, needed := model.Passing, check.Rise
-		if err != nil {
-			result, needed = model.Failing, check.Fall
+		if ctx.Err() == nil {
+			c.deliver(result)
 		}
-		if streak++; result == state {
-			streak = 0
-		} else if state == model.NoVerdict || streak >= needed {
-			state, streak = result, 0
-			report(state, err)
-		}
-		if !retry.Sleep(ctx, check.Interval-time.Since(start)) {
-			return
-		}
+		retry.Sleep(ctx, order.Check.Interval-time.Since(start))
 	}
 }
 

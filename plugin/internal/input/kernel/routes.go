@@ -7,6 +7,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"lldproute/plugin/internal/core"
+	"lldproute/plugin/internal/core/announce"
 	"lldproute/plugin/internal/model"
 	"lldproute/plugin/internal/support/rtnl"
 )
@@ -20,16 +22,18 @@ type routeWatch struct {
 	running map[int]bool
 }
 
-// WatchRoutes reports the routes that keep accepts, until ctx ends. Its first Update is Full.
-func WatchRoutes(ctx context.Context, log *slog.Logger, keep func(model.KernelRoute) bool, deliver func(Update[model.KernelRoutes])) {
+// WatchRoutes reports the routes that a filter keeps, until ctx ends. Its first update is Full.
+func WatchRoutes(ctx context.Context, log *slog.Logger, filter *announce.RouteFilter, deliver func(core.Event)) {
 	const nextHopGroup = 1 << (unix.RTNLGRP_NEXTHOP - 1)
 	subject[model.KernelRoutes]{
 		groups: unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE | unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | nextHopGroup,
 		dumps:  []uint16{unix.RTM_GETLINK, unix.RTM_GETROUTE},
 		start: func() parser[model.KernelRoutes] {
-			return (&routeWatch{keep: keep, routes: map[model.Destination][]model.KernelRoute{}, running: map[int]bool{}}).parse
+			return (&routeWatch{keep: filter.Keeps, routes: map[model.Destination][]model.KernelRoute{}, running: map[int]bool{}}).parse
 		},
-	}.watch(ctx, log, deliver)
+	}.watch(ctx, log, func(u update[model.KernelRoutes]) {
+		deliver(core.KernelRouteUpdate{Filter: filter, Full: u.Full, Changes: u.Events})
+	})
 }
 
 func (w *routeWatch) parse(m rtnl.Message, listing bool) (model.KernelRoutes, bool, error) {

@@ -10,11 +10,19 @@ import (
 	"golang.org/x/net/icmp"
 	"golang.org/x/net/ipv6"
 
+	"lldproute/plugin/internal/core/learn"
 	"lldproute/plugin/internal/model"
 )
 
 // Solicit has the kernel resolve addresses on a link. The answers show up in its cache.
-func Solicit(link int, addrs []netip.Addr) error {
+func Solicit(s learn.Solicitation) error {
+	if err := solicit(s.Link.Index, s.Addrs); err != nil || !s.AllNodes {
+		return err
+	}
+	return solicitAll(s.Link)
+}
+
+func solicit(link int, addrs []netip.Addr) error {
 	var errs []error
 	for _, addr := range addrs {
 		errs = append(errs, netlink.NeighSet(&netlink.Neigh{LinkIndex: link, IP: addr.AsSlice(), Flags: netlink.NTF_USE}))
@@ -22,9 +30,9 @@ func Solicit(link int, addrs []netip.Addr) error {
 	return errors.Join(errs...)
 }
 
-// SolicitAll pings a link's IPv6 nodes and solicits those that answer. That finds
+// solicitAll pings a link's IPv6 nodes and solicits those that answer. That finds
 // a link-local address that is neither advertised nor made from the MAC address.
-func SolicitAll(link model.Link) error {
+func solicitAll(link model.Link) error {
 	const patience, mostAnswers = 200 * time.Millisecond, 256
 	conn, err := icmp.ListenPacket("ip6:ipv6-icmp", "::")
 	if err != nil {
@@ -50,7 +58,7 @@ func SolicitAll(link model.Link) error {
 		}
 		if sender, ok := from.(*net.IPAddr); ok && sender.Zone == link.Name {
 			addr, _ := netip.AddrFromSlice(sender.IP)
-			if err := Solicit(link.Index, []netip.Addr{addr}); err != nil {
+			if err := solicit(link.Index, []netip.Addr{addr}); err != nil {
 				return err
 			}
 		}

@@ -10,13 +10,14 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"lldproute/plugin/internal/core"
 	"lldproute/plugin/internal/model"
 	"lldproute/plugin/internal/support/retry"
 	"lldproute/plugin/internal/support/rtnl"
 )
 
-// Update is what a watch has seen since the last one.
-type Update[E any] struct {
+// update is what a watch has seen since the last one.
+type update[E any] struct {
 	// Full marks a listing of everything, which follows a start or lost events.
 	Full   bool
 	Events []E
@@ -35,8 +36,8 @@ type subject[E any] struct {
 	start func() parser[E]
 }
 
-// WatchInterfaces reports links, addresses and neighbours until ctx ends. Its first Update is Full.
-func WatchInterfaces(ctx context.Context, log *slog.Logger, deliver func(Update[model.NetworkChange])) {
+// WatchInterfaces reports links, addresses and neighbours until ctx ends. Its first update is Full.
+func WatchInterfaces(ctx context.Context, log *slog.Logger, deliver func(core.Event)) {
 	subject[model.NetworkChange]{
 		groups: unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR | unix.RTMGRP_NEIGH,
 		dumps:  []uint16{unix.RTM_GETLINK, unix.RTM_GETADDR, unix.RTM_GETNEIGH},
@@ -46,10 +47,10 @@ func WatchInterfaces(ctx context.Context, log *slog.Logger, deliver func(Update[
 				return event, ok, nil
 			}
 		},
-	}.watch(ctx, log, deliver)
+	}.watch(ctx, log, func(u update[model.NetworkChange]) { deliver(core.NetworkUpdate{Full: u.Full, Changes: u.Events}) })
 }
 
-func (s subject[E]) watch(ctx context.Context, log *slog.Logger, deliver func(Update[E])) {
+func (s subject[E]) watch(ctx context.Context, log *slog.Logger, deliver func(update[E])) {
 	for ctx.Err() == nil {
 		pause := 20 * time.Millisecond // lets a storm of changes pass before the next listing
 		switch err := s.follow(ctx, deliver); {
@@ -65,7 +66,7 @@ func (s subject[E]) watch(ctx context.Context, log *slog.Logger, deliver func(Up
 }
 
 // follow subscribes before it lists, so that no change falls between the two.
-func (s subject[E]) follow(ctx context.Context, deliver func(Update[E])) error {
+func (s subject[E]) follow(ctx context.Context, deliver func(update[E])) error {
 	events, err := rtnl.Dial(s.groups)
 	if err != nil {
 		return err
@@ -73,11 +74,11 @@ func (s subject[E]) follow(ctx context.Context, deliver func(Update[E])) error {
 	defer events.Close()
 	defer context.AfterFunc(ctx, events.Close)()
 
-	update, parse := Update[E]{Full: true}, s.start()
+	seen, parse := update[E]{Full: true}, s.start()
 	collect := func(m rtnl.Message) error {
-		event, ok, err := parse(m, update.Full)
+		event, ok, err := parse(m, seen.Full)
 		if ok {
-			update.Events = append(update.Events, event)
+			seen.Events = append(seen.Events, event)
 		}
 		return err
 	}
@@ -86,24 +87,30 @@ func (s subject[E]) follow(ctx context.Context, deliver func(Update[E])) error {
 			return err
 		}
 	}
-	deliver(update)
-	update = Update[E]{}
+	deliver(seen)
+	seen = update[E]{}
 	var storm storm
 	return events.Follow(collect, func() bool {
-		if len(update.Events) == 0 {
+		if len(seen.Events) == 0 {
 			return false
 		}
-		if storm.gathers(len(update.Events), time.Now()) {
+		if storm.gathers(len(seen.Events), time.Now()) {
 			return retry.Sleep(ctx, stormLull)
 		}
-		deliver(update)
-		update = Update[E]{}
+		deliver(seen)
+		seen = update[E]{}
 		return false
 	})
 }
 
-// WatchHostname calls changed whenever the host name may have changed, until ctx ends.
-func WatchHostname(ctx context.Context, changed func()) error {
+// Hostname returns the host name, or "" if the kernel will not tell.
+func Hostname() core.Hostname {
+	name, _ := os.Hostname()
+	return core.Hostname(name)
+}
+
+// WatchHostname reports the host name whenever it may have changed, until ctx ends.
+func WatchHostname(ctx context.Context, deliver func(core.Event)) error {
 	file, err := os.Open("/proc/sys/kernel/hostname")
 	if err != nil {
 		return err
@@ -113,7 +120,7 @@ func WatchHostname(ctx context.Context, changed func()) error {
 	if err == nil {
 		// The kernel wakes those who poll this file on each change.
 		err = raw.Read(func(uintptr) bool {
-			changed()
+			deliver(Hostname())
 			return false
 		})
 	}

@@ -9,6 +9,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -25,13 +26,6 @@ const (
 
 	established = "established"
 )
-
-// Peer is a candidate, or a neighbour of ours that no longer is one, and how it stands.
-type Peer struct {
-	model.PeerIntent
-	// State is bgpd's for the session, or pending or rejected if there is none.
-	State, Reason string
-}
 
 // Manager keeps bgpd's neighbours in line with the candidates.
 type Manager struct {
@@ -55,7 +49,7 @@ type refusal struct {
 	at             time.Time
 }
 
-// New returns a manager that tells deliver who bgpd is in each VRF, whenever that changes.
+// New returns a manager that tells deliver who bgpd is in each VRF whenever that changes, and nil if bgpd is away at first.
 func New(socket string, log *slog.Logger, deliver func(map[string]model.Speaker)) *Manager {
 	m := &Manager{socket: socket, log: log, link: retry.NewLink("bgpd", log), deliver: deliver, wake: make(chan struct{}, 1)}
 	m.refused.Store(&map[model.PeerKey]refusal{})
@@ -74,14 +68,16 @@ func (m *Manager) Set(candidates []model.PeerIntent) {
 }
 
 // Status returns the state of the connection to bgpd.
-func (m *Manager) Status() retry.Status { return m.link.Status() }
+func (m *Manager) Status() model.OutputStatus { return m.link.Status() }
 
 // Run works until ctx ends. It leaves the sessions up: they do not depend on it.
 func (m *Manager) Run(ctx context.Context) error {
+	away := sync.OnceFunc(func() { m.deliver(nil) })
 	m.link.Keep(ctx, func() error {
 		defer m.found.Store(nil)
 		bgpd, err := vty.Dial(ctx, m.socket)
 		if err != nil {
+			away()
 			return err
 		}
 		defer func() { _ = bgpd.Close() }()
@@ -111,7 +107,7 @@ func (m *Manager) reconcile(bgpd *vty.Client) error {
 	for vrf, in := range instances {
 		speakers[vrf] = in.Speaker
 	}
-	if !maps.Equal(speakers, m.speakers) {
+	if m.speakers == nil || !maps.Equal(speakers, m.speakers) {
 		m.speakers = speakers
 		m.deliver(speakers)
 	}

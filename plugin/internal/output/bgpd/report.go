@@ -10,7 +10,7 @@ import (
 )
 
 // Peers says how the candidates stand, and our neighbours that have outlived theirs.
-func (m *Manager) Peers(candidates []model.PeerIntent) (peers []Peer) {
+func (m *Manager) Peers(candidates []model.PeerIntent) (peers []model.Peer) {
 	var instances map[string]*instance
 	if found := m.found.Load(); found != nil {
 		instances = *found
@@ -29,7 +29,7 @@ func (m *Manager) Peers(candidates []model.PeerIntent) (peers []Peer) {
 				c := model.PeerIntent{PeerKey: model.PeerKey{VRF: vrf, Name: name}}
 				c.Addr, _ = netip.ParseAddr(name) // an interface has none
 				c.Speaker.AS = []uint32{parseAS(n.remoteAS)}
-				peers = append(peers, Peer{c, cmp.Or(n.state, "idle"), "no longer advertised; it is removed once its session is down"})
+				peers = append(peers, model.Peer{PeerIntent: c, State: cmp.Or(n.state, "idle"), Reason: "no longer advertised; it is removed once its session is down"})
 			}
 		}
 	}
@@ -37,23 +37,23 @@ func (m *Manager) Peers(candidates []model.PeerIntent) (peers []Peer) {
 }
 
 // stand is told whether the same address is accepted on some link.
-func (m *Manager) stand(c model.PeerIntent, instances map[string]*instance, accepted bool) Peer {
+func (m *Manager) stand(c model.PeerIntent, instances map[string]*instance, accepted bool) model.Peer {
 	var n *neighbor
 	if in := instances[c.VRF]; in != nil {
 		n = in.lookUp(&c)
 	}
 	switch {
 	case c.Refusal != "" && !accepted && n != nil && n.isOurs() && n.state == established:
-		return Peer{c, established, c.Refusal + "; it is removed once its session is down"}
+		return model.Peer{PeerIntent: c, State: established, Reason: c.Refusal + "; it is removed once its session is down"}
 	case c.Refusal != "":
-		return Peer{c, "rejected", c.Refusal}
+		return model.Peer{PeerIntent: c, State: "rejected", Reason: c.Refusal}
 	case instances == nil:
-		return Peer{c, "pending", "bgpd is away: " + m.Status().Detail}
+		return model.Peer{PeerIntent: c, State: "pending", Reason: "bgpd is away: " + m.Status().Detail}
 	case n != nil && !n.isOurs():
-		return Peer{c, cmp.Or(n.state, "idle"), "configured by the operator, and left alone"}
+		return model.Peer{PeerIntent: c, State: cmp.Or(n.state, "idle"), Reason: "configured by the operator, and left alone"}
 	case n != nil:
-		return Peer{c, cmp.Or(n.state, "idle"), c.Note}
+		return model.Peer{PeerIntent: c, State: cmp.Or(n.state, "idle"), Reason: c.Note}
 	default:
-		return Peer{c, "pending", cmp.Or(obstacle(&c, instances[c.VRF]), (*m.refused.Load())[c.PeerKey].reason, "being added to bgpd")}
+		return model.Peer{PeerIntent: c, State: "pending", Reason: cmp.Or(obstacle(&c, instances[c.VRF]), (*m.refused.Load())[c.PeerKey].reason, "being added to bgpd")}
 	}
 }

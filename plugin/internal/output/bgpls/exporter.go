@@ -79,8 +79,8 @@ func (e *Exporter) SetPrefixes(key model.Key, prefixes []model.NodePrefix) {
 }
 
 // Sessions returns the state of each peer, in the order of the config.
-func (e *Exporter) Sessions() []retry.Status {
-	statuses := make([]retry.Status, len(e.peers))
+func (e *Exporter) Sessions() []model.OutputStatus {
+	statuses := make([]model.OutputStatus, len(e.peers))
 	for i, p := range e.peers {
 		statuses[i] = p.status()
 		if failure := e.listenFailure.Load(); failure != nil {

@@ -13,6 +13,7 @@ import (
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 
 	"lldproute/config"
+	"lldproute/plugin/internal/model"
 	"lldproute/plugin/internal/support/retry"
 )
 
@@ -172,7 +173,7 @@ func (p *peer) furthest() (state, *session) {
 	return best, holder
 }
 
-func (p *peer) status() retry.Status {
+func (p *peer) status() model.OutputStatus {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	state, s := p.furthest()
@@ -188,7 +189,7 @@ func (p *peer) status() retry.Status {
 	if p.notification != "" && p.notification != p.failure {
 		detail += "; last " + p.notification
 	}
-	return retry.Status{Name: p.name, Connected: state == established, Detail: detail}
+	return model.OutputStatus{Name: p.name, Connected: state == established, Detail: detail}
 }
 
 // backlog returns how many UPDATEs the peer has yet to be sent.

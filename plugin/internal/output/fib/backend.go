@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"lldproute/plugin/internal/model"
-	"lldproute/plugin/internal/support/retry"
 )
 
 // ErrRestart is the cause with which a Backend's context ends if it is to leave its routes in place.
@@ -26,7 +25,7 @@ type Backend interface {
 	// fault until then; its error says that routes may have been left behind.
 	Run(ctx context.Context) error
 	// Status returns the state of its connection.
-	Status() retry.Status
+	Status() model.OutputStatus
 }
 
 // Restarting reports whether ctx ended with ErrRestart.

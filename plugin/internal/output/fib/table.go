@@ -24,12 +24,14 @@ type Table struct {
 	reasons map[model.Key]unique.Handle[string]
 	// exceptions are the next hops that are not in use, of the few routes that have such.
 	exceptions map[model.Key][]model.HopStatus
+	// reported are the keys whose status has changed since the last TakeReports.
+	reported []model.Key
+	news     chan struct{}
 	// outage says why the back end cannot take routes now.
 	outage string
 
-	observer func(model.Key)
-	timer    func(time.Duration)
-	epoch    time.Time
+	timer func(time.Duration)
+	epoch time.Time
 
 	sinceCompaction int // calls of Apply
 }
@@ -38,6 +40,8 @@ type entry struct {
 	route  *model.Route // nil while its removal is queued
 	state  model.State
 	queued bool
+	// reported is whether its key is in Table.reported.
+	reported bool
 	// taken is whether the back end may hold a route for the key.
 	taken   bool
 	awaited awaited
@@ -47,7 +51,7 @@ type entry struct {
 // NewTable returns an empty table.
 func NewTable() *Table {
 	return &Table{
-		epoch: time.Now(), entries: map[model.Key]entry{}, wake: make(chan struct{}, 1),
+		epoch: time.Now(), entries: map[model.Key]entry{}, wake: make(chan struct{}, 1), news: make(chan struct{}, 1),
 		reasons: map[model.Key]unique.Handle[string]{}, exceptions: map[model.Key][]model.HopStatus{},
 	}
 }
@@ -88,8 +92,12 @@ func (t *Table) enqueue(key model.Key, e entry) {
 		t.queue = append(t.queue, key)
 	}
 	t.entries[key] = e
+	signal(t.wake)
+}
+
+func signal(wake chan<- struct{}) {
 	select {
-	case t.wake <- struct{}{}:
+	case wake <- struct{}{}:
 	default:
 	}
 }
@@ -192,98 +200,6 @@ func (t *Table) Installed(key model.Key) *model.Route {
 		return e.route
 	}
 	return nil
-}
-
-// Report records what became of a route. It reports false if that is no longer
-// desired as the back end took it.
-func (t *Table) Report(key model.Key, status model.Status) bool {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	e := t.entries[key]
-	if e.route == nil || e.queued {
-		return false
-	}
-	t.record(key, e, status, nil)
-	return true
-}
-
-// Correct records what the kernel has of one version of a route, even while that is queued to be sent again.
-func (t *Table) Correct(key model.Key, route *model.Route, status model.Status, exceptions []model.HopStatus) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if e := t.entries[key]; e.route == route {
-		t.record(key, e, status, exceptions)
-	}
-}
-
-func (t *Table) record(key model.Key, e entry, status model.Status, exceptions []model.HopStatus) {
-	if t.observer != nil && (e.state != status.State || !slices.Equal(t.exceptions[key], exceptions)) {
-		t.observer(key)
-	}
-	if delete(t.exceptions, key); len(exceptions) > 0 {
-		t.exceptions[key] = exceptions
-	}
-	if t.timer != nil && status.State == model.Installed && e.awaited&awaitsInstall != 0 {
-		t.timer(t.stamp(time.Now()).since(e.heard))
-	}
-	if e.state = status.State; e.state != model.Pending {
-		e.awaited &^= awaitsInstall
-	}
-	t.entries[key] = e
-	if status.Reason == "" {
-		delete(t.reasons, key)
-	} else {
-		t.reasons[key] = unique.Make(status.Reason)
-	}
-}
-
-// Observe has f called, from the back end's goroutine, for each route whose state
-// changes. It must not block or use the table. A nil f ends that.
-func (t *Table) Observe(f func(model.Key)) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.observer = f
-}
-
-// SetOutage says why the back end cannot take routes, or with "" that it can
-// again. An outage voids all that the back end reported.
-func (t *Table) SetOutage(reason string) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if reason != "" && t.outage == "" {
-		clear(t.reasons)
-		clear(t.exceptions)
-		for key, e := range t.entries {
-			e.state = model.Pending
-			t.entries[key] = e
-		}
-	}
-	t.outage = reason
-}
-
-// Status returns what is known of one next hop of a desired route.
-func (t *Table) Status(key model.Key, hop model.NextHop) model.Status {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for _, exception := range t.exceptions[key] {
-		if exception.Hop == hop {
-			return exception.Status
-		}
-	}
-	e := t.entries[key]
-	if reason, ok := t.reasons[key]; ok {
-		return model.Status{State: e.state, Reason: reason.Value()}
-	}
-	switch {
-	case e.state != model.Pending:
-		return model.Status{State: e.state}
-	case t.outage != "":
-		return model.Status{Reason: t.outage}
-	case e.queued:
-		return model.Status{Reason: "waiting for the back end to take it"}
-	default:
-		return model.Status{Reason: "sent and not confirmed; FRR 8.4 stays silent when another protocol's route is better"}
-	}
 }
 
 // Backlog returns how many changes wait for the back end.

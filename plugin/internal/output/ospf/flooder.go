@@ -50,7 +50,7 @@ func (f *Flooder) SetGraph(g model.Graph) {
 }
 
 // Status is connected while ospfd takes all the LSAs.
-func (f *Flooder) Status() retry.Status { return f.link.Status() }
+func (f *Flooder) Status() model.OutputStatus { return f.link.Status() }
 
 // Run works until ctx ends, upon which ospfd flushes our LSAs.
 func (f *Flooder) Run(ctx context.Context) error {

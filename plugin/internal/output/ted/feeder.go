@@ -52,7 +52,7 @@ func (f *Feeder) SetGraph(g model.Graph) {
 }
 
 // Status returns the state of the connection to zebra.
-func (f *Feeder) Status() retry.Status { return f.link.Status() }
+func (f *Feeder) Status() model.OutputStatus { return f.link.Status() }
 
 // Run feeds the database until ctx ends. Then it takes the entries out, unless the daemon is restarting.
 func (f *Feeder) Run(ctx context.Context) error {

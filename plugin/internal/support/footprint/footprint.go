@@ -2,14 +2,10 @@
 package footprint
 
 import (
-	"fmt"
 	"os"
 	"runtime"
 	"runtime/debug"
-	"slices"
-	"strings"
-
-	"golang.org/x/sys/unix"
+	"time"
 )
 
 // Limit runs the daemon on one core, unless GOMAXPROCS says otherwise. A frame's
@@ -21,33 +17,23 @@ func Limit() {
 	}
 }
 
-// Trim gives the garbage of a burst back to the kernel.
-func Trim() { debug.FreeOSMemory() }
+// quietTime is how long a burst must be over before its garbage is given back.
+const quietTime = time.Second
 
-// Unmap lets go of the binary's read-only pages. Most were touched only to
-// initialise libraries that this configuration never uses; those that are needed
-// come back from the page cache.
-func Unmap() {
-	maps, mapsErr := os.ReadFile("/proc/self/maps")
-	self, selfErr := os.Readlink("/proc/self/exe")
-	if mapsErr != nil || selfErr != nil {
-		return
-	}
-	for line := range strings.Lines(string(maps)) {
-		var start, end uintptr
-		var permissions string
-		if _, err := fmt.Sscanf(line, "%x-%x %s", &start, &end, &permissions); err != nil || !strings.HasSuffix(line, " "+self+"\n") {
-			continue
-		}
-		// In a position-independent binary, read-only data has been written to, and would be lost.
-		if permissions == "r-xp" || permissions == "r--p" && isFixed() {
-			_, _, _ = unix.Syscall(unix.SYS_MADVISE, start, end-start, unix.MADV_DONTNEED) // only an economy
-		}
-	}
+// Trimmer keeps the start and each burst from setting the daemon's size for good.
+type Trimmer struct {
+	changes int
+	timer   *time.Timer
 }
 
-func isFixed() bool {
-	info, ok := debug.ReadBuildInfo()
-	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-buildmode", Value: "exe"}) &&
-		slices.Contains(info.Settings, debug.BuildSetting{Key: "CGO_ENABLED", Value: "0"})
+// NewTrimmer returns one that trims once the start is over.
+func NewTrimmer() *Trimmer { return &Trimmer{timer: time.AfterFunc(quietTime, debug.FreeOSMemory)} }
+
+// Count takes a trim as due after changes to a tenth of the prefixes held, since its cost grows with those.
+func (t *Trimmer) Count(changes, held int) {
+	const least = 20
+	if t.changes += changes; t.changes >= least+held/10 {
+		t.changes = 0
+		t.timer.Reset(quietTime)
+	}
 }

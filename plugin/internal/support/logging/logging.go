@@ -13,6 +13,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"lldproute/config"
+	"lldproute/plugin/internal/model"
 	"lldproute/plugin/internal/support/inert"
 )
 
@@ -25,6 +26,8 @@ type Log struct {
 	lines   chan []byte // nil ends the writer
 	dropped atomic.Uint64
 	done    chan struct{}
+	// ports are the throttled loggers of Add, by name.
+	ports map[string]*slog.Logger
 }
 
 // New starts a log on out.
@@ -50,6 +53,22 @@ func New(out io.Writer, settings config.Log) *Log {
 
 // SetLevel changes which lines are written.
 func (l *Log) SetLevel(level slog.Level) { l.level.Set(level) }
+
+// Add logs a line of the core's. Calls must not overlap.
+func (l *Log) Add(line model.LogLine) {
+	const mostPorts = 4096 // names come and go with containers
+	log := l.Logger
+	if line.Port != "" {
+		if log = l.ports[line.Port]; log == nil {
+			if l.ports == nil || len(l.ports) == mostPorts {
+				l.ports = map[string]*slog.Logger{}
+			}
+			log = Throttle(l.With("port", line.Port))
+			l.ports[line.Port] = log
+		}
+	}
+	log.LogAttrs(context.Background(), line.Level, line.Message, line.Attrs...)
+}
 
 // Write queues a line, or drops it if the queue is full.
 func (l *Log) Write(line []byte) (int, error) {

@@ -9,42 +9,37 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"lldproute/plugin/internal/model"
 )
 
 // Link is the state of one connection, for logs and for show status. It is safe for concurrent use.
 type Link struct {
 	name   string
 	log    *slog.Logger
-	status atomic.Pointer[Status]
-}
-
-// Status is whether a Link is up, and a word on that.
-type Status struct {
-	Name      string
-	Connected bool
-	Detail    string
+	status atomic.Pointer[model.OutputStatus]
 }
 
 // NewLink returns a link that is not connected yet.
 func NewLink(name string, log *slog.Logger) *Link {
 	l := &Link{name: name, log: log}
-	l.status.Store(&Status{Name: name, Detail: "connecting"})
+	l.status.Store(&model.OutputStatus{Name: name, Detail: "connecting"})
 	return l
 }
 
 // Status returns the present state.
-func (l *Link) Status() Status { return *l.status.Load() }
+func (l *Link) Status() model.OutputStatus { return *l.status.Load() }
 
 // Up records a connection.
 func (l *Link) Up(detail string) {
-	if status := (Status{l.name, true, detail}); *l.status.Swap(&status) != status {
+	if status := (model.OutputStatus{Name: l.name, Connected: true, Detail: detail}); *l.status.Swap(&status) != status {
 		l.log.Info("connected to "+l.name, "detail", detail)
 	}
 }
 
 // Down records a failure. One that repeats is logged once.
 func (l *Link) Down(err error) {
-	if status := (Status{l.name, false, err.Error()}); *l.status.Swap(&status) != status {
+	if status := (model.OutputStatus{Name: l.name, Detail: err.Error()}); *l.status.Swap(&status) != status {
 		l.log.Warn("no connection to "+l.name+"; trying again", "error", err)
 	}
 }

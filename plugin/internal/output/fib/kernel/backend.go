@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 
+	"lldproute/plugin/internal/model"
 	"lldproute/plugin/internal/output/fib"
 	"lldproute/plugin/internal/support/retry"
 )
@@ -29,7 +30,7 @@ func New(protocol uint8, table *fib.Table, resuming bool, log *slog.Logger) *Bac
 }
 
 // Status implements fib.Backend.
-func (b *Backend) Status() retry.Status { return b.link.Status() }
+func (b *Backend) Status() model.OutputStatus { return b.link.Status() }
 
 // Run implements fib.Backend.
 func (b *Backend) Run(ctx context.Context) error {

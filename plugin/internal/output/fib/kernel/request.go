@@ -13,7 +13,7 @@ import (
 // queue makes the requests for one change. It replaces only where the route is
 // ours, and on a change of metric adds before it removes, so there is no gap.
 func (s *session) queue(change model.Change) {
-	to := destination(change.Key)
+	to := change.Key.Destination()
 	old, had := s.held[to]
 	delete(s.held, to)
 	if change.Route != nil {
@@ -115,7 +115,7 @@ func (s *session) report(r request) {
 		s.table.Report(key, model.Status{Reason: "the kernel refused it: " + r.err.Error()})
 	}
 	if !r.replaces { // else the earlier version is still there, and still ours
-		delete(s.held, destination(key))
+		delete(s.held, key.Destination())
 	}
 	s.retries.Add(key)
 }

@@ -202,10 +202,6 @@ func (s *session) notice(m rtnl.Message) error {
 	return s.flush()
 }
 
-func destination(key model.Key) model.Destination {
-	return model.Destination{Table: key.VRF.Value().KernelTable(), Prefix: key.Prefix}
-}
-
 func metricOf(prefix netip.Prefix, route *model.Route) uint32 {
 	if prefix.Bits() == 0 {
 		return gatewayMetric

@@ -58,7 +58,7 @@ func New(address netip.AddrPort, owned Ownership, table *fib.Table, resuming boo
 }
 
 // Status implements fib.Backend.
-func (b *Backend) Status() retry.Status { return b.link.Status() }
+func (b *Backend) Status() model.OutputStatus { return b.link.Status() }
 
 // Run implements fib.Backend.
 func (b *Backend) Run(ctx context.Context) error {

@@ -111,7 +111,7 @@ func (s *session) findIntact(installed mirror.Routes) map[model.Key]*model.Route
 	intact := map[model.Key]*model.Route{}
 	for _, listed := range s.adoption.listed {
 		key := s.key(listed.VRF, listed.Prefix)
-		_, inKernel := installed[destination(key)]
+		_, inKernel := installed[key.Destination()]
 		if r := s.table.Desired(key); r != nil && inKernel && key.Prefix.Addr().Is6() && s.client.Matches(listed, zebraRoute(key, r, 0, nil)) {
 			intact[key] = r
 		}

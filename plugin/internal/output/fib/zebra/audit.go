@@ -76,10 +76,6 @@ func (a *auditor) follow(ctx context.Context, listed func()) {
 	}
 }
 
-func destination(key model.Key) model.Destination {
-	return model.Destination{Table: key.VRF.Value().KernelTable(), Prefix: key.Prefix}
-}
-
 // prepare returns the version of a change to send to zebra, whose Route is nil if no next hop is usable.
 func (a *auditor) prepare(change model.Change) (route *model.Route, repairs uint32) {
 	a.mu.Lock()
@@ -179,7 +175,7 @@ func (a *auditor) check(key model.Key, route *model.Route) *dispute {
 // compare opens or closes a route's dispute.
 func (a *auditor) compare(key model.Key, route *model.Route) (model.Status, []model.HopStatus, *dispute) {
 	sent, exceptions := a.limits.apply(key, route)
-	have, status := a.kernel.Hops(destination(key)), model.Status{State: model.Installed}
+	have, status := a.kernel.Hops(key.Destination()), model.Status{State: model.Installed}
 	for _, hop := range sent {
 		if !slices.ContainsFunc(have, func(h model.KernelHop) bool { return a.limits.matches(hop, h) }) {
 			exceptions = append(exceptions, model.HopStatus{Hop: hop, Status: missingHop(hop, have)})
@@ -254,7 +250,7 @@ func (a *auditor) repair() (toDelete []model.Key) {
 			continue
 		}
 		d := a.disputes[key]
-		if d.repairs%2 == 1 && d.confirmed && listErr == nil && len(a.kernel.Hops(destination(key))) == 0 {
+		if d.repairs%2 == 1 && d.confirmed && listErr == nil && len(a.kernel.Hops(key.Destination())) == 0 {
 			toDelete = append(toDelete, key)
 		} else {
 			a.table.ResendKey(key)
@@ -298,7 +294,7 @@ func (a *auditor) placeholderHops(keys []model.Key) map[model.NextHop]bool {
 	for _, key := range keys {
 		if d := a.disputes[key]; d != nil {
 			for _, hop := range d.route.NextHops {
-				if hasPlaceholderFor(hop, a.kernel.Hops(destination(key))) {
+				if hasPlaceholderFor(hop, a.kernel.Hops(key.Destination())) {
 					hops[hop] = true
 				}
 			}

@@ -83,7 +83,7 @@ func (b *Backend) release() {
 }
 
 // Status implements fib.Backend.
-func (b *Backend) Status() retry.Status { return b.link.Status() }
+func (b *Backend) Status() model.OutputStatus { return b.link.Status() }
 
 // Run implements fib.Backend.
 func (b *Backend) Run(ctx context.Context) error {

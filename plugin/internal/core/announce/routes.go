@@ -1,0 +1,111 @@
+package announce
+
+import (
+	"net/netip"
+	"slices"
+	"strconv"
+
+	"lldproute/config"
+	"lldproute/plugin/internal/model"
+)
+
+// RouteFilter is the configuration that decides which kernel routes matter.
+type RouteFilter struct {
+	Sources  []config.Source
+	Upstream []netip.Prefix
+	// Locators are those whose seg6local routes are SIDs.
+	Locators []netip.Prefix
+	// Learnt is the protocol of the routes that we put in. Announcing those again would make loops.
+	Learnt uint8
+}
+
+// RouteFilterOf returns nil for a configuration that needs no kernel routes.
+func RouteFilterOf(cfg *config.Config) *RouteFilter {
+	f := &RouteFilter{Sources: cfg.Sources}
+	for _, l := range cfg.Locators {
+		if l.KernelSIDs {
+			f.Locators = append(f.Locators, l.Prefix)
+		}
+	}
+	if cfg.Advertises().Any(config.Gateways) {
+		f.Upstream = cfg.Gateway.RequireRoute
+	}
+	if cfg.Learns().Any(config.Routing) {
+		f.Learnt = cfg.Routes.KernelProtocol()
+	}
+	if len(f.Upstream)+len(f.Locators) == 0 && !slices.ContainsFunc(cfg.Sources, func(s config.Source) bool { return s.Table != 0 }) {
+		return nil
+	}
+	return f
+}
+
+// takes counts blackholes too, which is how CNI plugins mark a node's block of addresses.
+func (f *RouteFilter) takes(s config.Source, r model.KernelRoute) bool {
+	return r.Table == s.Table && (s.Protocol == nil || r.Protocol == *s.Protocol) && (f.Learnt == 0 || r.Protocol != f.Learnt) &&
+		r.Type != model.RouteBroadcast && r.Type != model.RouteAnycast && r.Type != model.RouteMulticast && r.Type != model.RouteThrow &&
+		r.Prefix.Bits() > 0 && config.Unroutable(r.Prefix) == "" && s.Allow.Permits(r.Prefix)
+}
+
+func (f *RouteFilter) isUpstream(r model.KernelRoute) bool {
+	return slices.Contains(f.Upstream, r.Prefix) && r.Type == model.RouteUnicast &&
+		(len(r.Hops) == 0 || slices.ContainsFunc(r.Hops, func(hop model.KernelHop) bool { return !hop.Dead }))
+}
+
+// Keeps reports whether a route matters.
+func (f *RouteFilter) Keeps(r model.KernelRoute) bool {
+	return r.Action != 0 && len(f.Locators) > 0 || slices.Contains(f.Upstream, r.Prefix) ||
+		slices.ContainsFunc(f.Sources, func(s config.Source) bool { return f.takes(s, r) })
+}
+
+// ApplyRoutes takes the kernel routes that a filter keeps: all of them if full, or else those that changed.
+// It reports whether HasUpstream may have changed.
+func (a *Announcer) ApplyRoutes(filter *RouteFilter, full bool, changes []model.KernelRoutes) (upstream bool) {
+	a.steps.Add(len(changes))
+	listed := wants{}
+	if full {
+		clear(a.upstream)
+		clear(a.kernelSIDs)
+		for _, locator := range filter.Locators {
+			a.Touch(locator)
+		}
+		upstream = true
+	}
+	for _, event := range changes {
+		if slices.Contains(filter.Upstream, event.Prefix) {
+			a.upstream[event.Destination] = slices.ContainsFunc(event.Routes, filter.isUpstream)
+			upstream = true
+		}
+		for _, locator := range filter.Locators {
+			if locator.Contains(event.Prefix.Addr()) {
+				a.setKernelSID(event)
+				a.Touch(locator)
+			}
+		}
+		for i, source := range filter.Sources {
+			owner, want := Owner(routeOwnerPrefix+strconv.Itoa(i+1)), Want{Attributes: source.Attributes}
+			switch taken := slices.ContainsFunc(event.Routes, func(r model.KernelRoute) bool { return filter.takes(source, r) }); {
+			case taken && full:
+				if listed[owner] == nil {
+					listed[owner] = map[netip.Prefix]Want{}
+				}
+				listed[owner][event.Prefix] = want
+			case taken:
+				a.Set(owner, event.Prefix, want)
+			case event.Table == source.Table && !full:
+				a.Unset(owner, event.Prefix)
+			}
+		}
+	}
+	if full {
+		a.Replace(ownedBy(routeOwnerPrefix), listed)
+	}
+	return upstream
+}
+
+// HasUpstream reports whether the router may offer itself as a gateway in a VRF.
+func (a *Announcer) HasUpstream(vrf model.VRF) bool {
+	required := a.cfg.Gateway.RequireRoute
+	return len(required) == 0 || slices.ContainsFunc(required, func(prefix netip.Prefix) bool {
+		return a.upstream[model.Destination{Table: vrf.KernelTable(), Prefix: prefix}]
+	})
+}

@@ -1,0 +1,115 @@
+package learn
+
+import (
+	"net/netip"
+	"slices"
+
+	"lldproute/config"
+	"lldproute/lldp"
+	"lldproute/lldp/agent"
+	"lldproute/plugin/internal/core/rib"
+	"lldproute/plugin/internal/model"
+)
+
+// Env is what all ports share.
+type Env struct {
+	RIB     *rib.RIB
+	Network *model.Network
+	Config  *config.Config
+	Steps   *model.Steps
+	// Solicitations collects the addresses that the kernel is to resolve.
+	Solicitations *[]Solicitation
+}
+
+// Port is the neighbours of one port.
+type Port struct {
+	rib.Port
+	Env  *Env
+	Link model.Link
+	// Routed is the link that has the port's addresses and routes: itself, or its bond or bridge.
+	Routed model.Link
+	// Neighbors are in the order of agent.Neighbor.Compare.
+	Neighbors []*Neighbor
+	// Unsaved is whether the neighbours or their next hops differ from the port's state file.
+	Unsaved bool
+}
+
+func (p *Port) rules() Rules {
+	return Rules{Subtypes: p.Env.Config.Subtypes, Learn: p.Policy.Learn, Config: p.Env.Config}
+}
+
+func (p *Port) search(database *agent.Neighbor) (int, bool) {
+	return slices.BinarySearchFunc(p.Neighbors, database, func(n *Neighbor, database *agent.Neighbor) int { return n.Database.Compare(database) })
+}
+
+// Find returns the neighbour that a database is from, or nil.
+func (p *Port) Find(database *agent.Neighbor) *Neighbor {
+	if i, found := p.search(database); found {
+		return p.Neighbors[i]
+	}
+	return nil
+}
+
+// Learn takes a neighbour's new database, and returns a fault for each TLV that it had to discard.
+// For a neighbour that an earlier run knew, restored are that run's next hops.
+func (p *Port) Learn(now model.Instant, database *agent.Neighbor, restored [2]netip.Addr) (n *Neighbor, isNew bool, faults []lldp.Fault) {
+	i, known := p.search(database)
+	if !known {
+		n = &Neighbor{Sender: p.Env.RIB.NewSender(&p.Port, database.MSAP), Database: database}
+		n.hops.restore(restored)
+		p.Neighbors = slices.Insert(p.Neighbors, i, n)
+	}
+	n, p.Unsaved = p.Neighbors[i], true
+	addresses, source := n.ManagementAddresses, n.Database.Source
+	n.Database = database
+	faults = n.Update(p.Env.RIB, database.TLVs, p.rules())
+	moved := !known || source != database.Source || !slices.Equal(addresses, n.ManagementAddresses)
+	if moved {
+		n.dropOutdatedHops(source, addresses)
+		p.Env.RIB.SetNode(n.Sender, model.IdentifyNode(n.RouterID(), database.MSAP.Chassis)) // the router ID is one of the addresses
+	}
+	if moved || n.Sender.Needs() != n.hops.needed {
+		p.resolve(now, n, moved)
+	}
+	return n, !known, faults
+}
+
+// Forget removes the neighbour of a change that says it has gone, and returns it.
+func (p *Port) Forget(change agent.Change) *Neighbor {
+	i, _ := p.search(&agent.Neighbor{MSAP: change.MSAP, Scope: change.Scope})
+	n := p.Neighbors[i]
+	p.Neighbors, p.Unsaved = slices.Delete(p.Neighbors, i, i+1), true
+	p.Env.RIB.RemoveSender(n.Sender, string(change.Cause))
+	return n
+}
+
+// SetPolicy applies a new configuration to what was already received.
+func (p *Port) SetPolicy(policy *config.Port) {
+	p.Env.RIB.SetPolicy(&p.Port, policy)
+	for _, n := range p.Neighbors {
+		if rules := p.rules(); rules != n.rules {
+			p.Unsaved = true
+			n.Update(p.Env.RIB, n.Database.TLVs, rules)
+		}
+	}
+}
+
+// AddressesByKind returns the port's usable IPv4, global IPv6 and link-local addresses that keep accepts, each sorted.
+func (p *Port) AddressesByKind(keep func(model.Address) bool) (kinds [3][]netip.Addr) {
+	for a := range p.Env.Network.Addresses(p.Routed.Index) {
+		switch {
+		case !a.Usable || !keep(a):
+		case a.Addr.Is4():
+			kinds[0] = append(kinds[0], a.Addr)
+		case a.Global:
+			kinds[1] = append(kinds[1], a.Addr)
+		default:
+			kinds[2] = append(kinds[2], a.Addr)
+		}
+	}
+	for i, addrs := range kinds {
+		slices.SortFunc(addrs, netip.Addr.Compare)
+		kinds[i] = slices.Compact(addrs)
+	}
+	return kinds
+}

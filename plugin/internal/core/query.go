@@ -1,0 +1,259 @@
+package core
+
+import (
+	"iter"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"lldproute/config"
+	"lldproute/lldp"
+	"lldproute/lldp/agent"
+	"lldproute/lldp/ext"
+	"lldproute/plugin/internal/core/announce"
+	"lldproute/plugin/internal/core/discovery"
+	"lldproute/plugin/internal/core/learn"
+	"lldproute/plugin/internal/core/rib"
+	"lldproute/plugin/internal/core/topology"
+	"lldproute/plugin/internal/model"
+)
+
+// The methods in this file change nothing, and are meant for the time after an Advance. What
+// they return is the caller's, except for a rib.Path's Sender, which only the machine's owner may read.
+
+// Config returns the configuration in force, or nil before the start is complete.
+func (m *Machine) Config() *config.Config { return m.env.Config }
+
+// Status is the machine at a glance.
+type Status struct {
+	Version    string
+	Chassis    lldp.ChassisID
+	SystemName string
+	Drain      announce.Drain
+	// Conflicts is how many prefixes several hosts claim without the anycast flag.
+	Conflicts int
+	Ports     []PortStatus
+}
+
+// PortStatus is a port at a glance.
+type PortStatus struct {
+	Link, Routed model.Link
+	VRF          model.VRF
+	Policy       *config.Port
+	Neighbors    int
+	// Failure says why its socket is not open, if so.
+	Failure string
+}
+
+// Status returns the machine at a glance.
+func (m *Machine) Status() Status {
+	s := Status{Version: m.version, Chassis: m.chassis(), SystemName: m.systemName(), Drain: m.announcer.Drain(), Conflicts: m.env.RIB.Conflicts()}
+	for _, p := range m.ports.sorted {
+		s.Ports = append(s.Ports, PortStatus{
+			Link: p.Link, Routed: p.Routed, VRF: p.VRF.Value(), Policy: p.Policy, Neighbors: len(p.Neighbors), Failure: p.failure,
+		})
+	}
+	return s
+}
+
+// Size returns how many prefixes the machine announces or has received.
+func (m *Machine) Size() int { return m.announcer.Len() + m.env.RIB.Len() }
+
+// LinkName returns the name of the link with an index.
+func (m *Machine) LinkName(index int) string {
+	link, _ := m.env.Network.Link(index)
+	return link.Name
+}
+
+// Neighbor is a remote agent on a port. In a NeighborChange only its database is set of the agent's Status.
+type Neighbor struct {
+	Port string
+	agent.Status
+	ExpiresIn time.Duration
+	Prefixes  int
+	// Reason says why its database is not used, if so.
+	Reason string
+}
+
+func (p *port) neighborView(n *learn.Neighbor) Neighbor {
+	return Neighbor{Port: p.Name, Status: agent.Status{Neighbor: n.Database}, Prefixes: n.Sender.Len()}
+}
+
+// Neighbors lists the neighbours by port.
+func (m *Machine) Neighbors() (list []Neighbor) {
+	for _, p := range m.ports.sorted {
+		for _, status := range p.agent.Neighbors() {
+			view := Neighbor{Port: p.Name, Status: status, ExpiresIn: max(0, time.Duration(status.Expires-m.now)), Reason: p.unusableReason(status.Unusable)}
+			if n := p.Find(status.Neighbor); n != nil {
+				view.Prefixes = n.Sender.Len()
+			}
+			list = append(list, view)
+		}
+	}
+	return list
+}
+
+// Counters are a port's statistics.
+type Counters struct {
+	Link model.Link
+	agent.Counters
+	BytesIn uint64
+	// Limited are the frames over max_rx_rate.
+	Limited                             uint64
+	TLVFaults                           map[lldp.Fault]uint64
+	UnrecognizedTLVs, FramesWithBadTLVs uint64
+	Miscablings                         uint64
+	Fetching                            int
+}
+
+// Counters lists the ports' statistics.
+func (m *Machine) Counters() (list []Counters) {
+	for _, p := range m.ports.sorted {
+		own := p.counters
+		c := Counters{
+			Link: p.Link, Counters: p.agent.Counters(), BytesIn: own.bytesIn, Limited: own.limited, TLVFaults: maps.Clone(own.tlvFaults),
+			UnrecognizedTLVs: own.unrecognized, FramesWithBadTLVs: own.framesWithBadTLVs, Miscablings: own.miscablings,
+		}
+		for _, status := range p.agent.Neighbors() {
+			if status.Fetching {
+				c.Fetching++
+			}
+		}
+		list = append(list, c)
+	}
+	return list
+}
+
+// RouteKeys yields the prefixes that have paths, in no order.
+func (m *Machine) RouteKeys() iter.Seq[model.Key] { return m.env.RIB.Keys() }
+
+// KeysOf returns the keys of those destinations that lie in a port's VRF.
+func (m *Machine) KeysOf(destinations []model.Destination) (keys []model.Key) {
+	for vrf := range m.env.RIB.VRFs() {
+		for _, to := range destinations {
+			if to.Table == vrf.Value().KernelTable() {
+				keys = append(keys, model.Key{VRF: vrf, Prefix: to.Prefix})
+			}
+		}
+	}
+	return keys
+}
+
+// Paths yields the paths of one prefix.
+func (m *Machine) Paths(key model.Key) iter.Seq[rib.Path] { return m.env.RIB.PathsOf(key) }
+
+// Locator is a received SRv6 locator.
+type Locator struct {
+	ext.Locator
+	Path rib.Path
+	// Capabilities are its node's, or nil.
+	Capabilities *ext.SRv6Capabilities
+}
+
+// Locators lists the received locators by port.
+func (m *Machine) Locators() (list []Locator) {
+	for _, p := range m.ports.sorted {
+		for _, n := range p.Neighbors {
+			for locator, path := range n.LearntLocators(m.env.RIB) {
+				list = append(list, Locator{Locator: locator, Path: path, Capabilities: n.SRv6})
+			}
+		}
+	}
+	return list
+}
+
+// Cable is a port on which a neighbour sends an interface ID.
+type Cable struct {
+	Port, Bundle string
+	IDs          model.IDPair
+	// Partner is nil if there is no pair.
+	Partner     *agent.Neighbor
+	PartnerName string
+	Problem     string
+}
+
+// Cables lists the ports that form a pair, or would but for a problem.
+func (m *Machine) Cables() (list []Cable) {
+	ports := m.ports.learnt()
+	for i, problem := range topology.CablingProblems(ports) {
+		p := ports[i]
+		cable := Cable{Port: p.Name, Bundle: topology.Bundle(p), IDs: model.IDPair{Local: topology.InterfaceID(p)}, Problem: problem}
+		n, senders := topology.Partner(p)
+		if n != nil {
+			cable.IDs.Remote, cable.Partner, cable.PartnerName = n.InterfaceID, n.Database, n.Name
+		}
+		if senders > 0 {
+			list = append(list, cable)
+		}
+	}
+	return list
+}
+
+// Peers returns the BGP speakers that the ports have found, and which are to become neighbours.
+func (m *Machine) Peers() []model.PeerIntent {
+	var all []model.PeerIntent
+	for _, p := range m.ports.sorted {
+		intents, _ := discovery.PortIntents(&p.Port)
+		all = append(all, intents...)
+	}
+	return discovery.Merge(all)
+}
+
+// Announcement is a prefix that this machine announces, or would.
+type Announcement struct {
+	Prefix netip.Prefix
+	announce.Want
+	// Announced is false while nobody requests it, or a drain has withdrawn it.
+	Announced bool
+	Owners    []announce.Owner
+	// Ports are those that send it.
+	Ports []string
+	// Reason says why it is not sent as requested, if so.
+	Reason string
+}
+
+// AnnouncedPrefixes returns, sorted, the prefixes that are requested or have a health check.
+func (m *Machine) AnnouncedPrefixes() []netip.Prefix {
+	prefixes := slices.AppendSeq(slices.Collect(m.announcer.Prefixes()), m.announcer.Checked())
+	slices.SortFunc(prefixes, netip.Prefix.Compare)
+	return slices.Compact(prefixes)
+}
+
+// Announcements says how some prefixes stand on the ports that match.
+func (m *Machine) Announcements(prefixes []netip.Prefix, match config.Globs) []Announcement {
+	ports := slices.DeleteFunc(slices.Clone(m.ports.sorted), func(p *port) bool { return !p.up || !p.feed.Active() || !match.Match(p.Name) })
+	list := make([]Announcement, len(prefixes))
+	for i, prefix := range prefixes {
+		list[i] = m.announcement(prefix, ports)
+	}
+	return list
+}
+
+func (m *Machine) announcement(prefix netip.Prefix, ports []*port) Announcement {
+	a := Announcement{Prefix: prefix, Owners: m.announcer.Owners(prefix), Reason: m.announcer.CheckProblem(prefix)}
+	if a.Want, a.Announced = m.announcer.Announced(prefix); a.Reason != "" && len(a.Owners) == 0 {
+		a.Owners = []announce.Owner{announce.FixedOwner}
+	}
+	var full []string
+	for _, p := range ports {
+		switch {
+		case !p.feed.ShouldCarry(prefix):
+		case p.feed.Carries(prefix):
+			a.Ports = append(a.Ports, p.Name)
+		default:
+			full = append(full, p.Name)
+		}
+	}
+	switch {
+	case a.Reason != "":
+	case !a.Announced, m.announcer.Drain() != announce.NotDrained && len(full) == 0:
+		a.Reason = "drained"
+	case len(full) > 0:
+		a.Reason = "no room in the database of " + strings.Join(full, ", ")
+	case len(a.Ports) == 0:
+		a.Reason = "no port that advertises it is up"
+	}
+	return a
+}

@@ -1,0 +1,43 @@
+package rib
+
+import (
+	"lldproute/plugin/internal/model"
+)
+
+// SetOutage says why the back end cannot take routes, or with "" that it can.
+func (r *RIB) SetOutage(reason string) { r.outage = reason }
+
+// Report takes the back end's word on a route. It reports false if that is about an earlier version.
+func (r *RIB) Report(report model.Report) bool {
+	r.steps.Add(1)
+	e := r.entries[report.Key]
+	if e.route == nil || !e.route.Equal(report.Route) {
+		return false
+	}
+	e.installed = report.State == model.Installed
+	r.entries[report.Key] = e
+	if delete(r.setbacks, report.Key); report.Reason != "" || len(report.Exceptions) > 0 {
+		r.setbacks[report.Key] = report
+	}
+	return true
+}
+
+// backEndStatus returns how a path that is part of its route stands.
+func (r *RIB) backEndStatus(key model.Key, p *path) model.Status {
+	setback := r.setbacks[key]
+	for _, exception := range setback.Exceptions {
+		if exception.Hop == p.hop(key.Prefix).NextHop {
+			return exception.Status
+		}
+	}
+	switch {
+	case r.entries[key].installed:
+		return model.Status{State: model.Installed}
+	case setback.Reason != "":
+		return setback.Status
+	case r.outage != "":
+		return model.Status{Reason: r.outage}
+	default:
+		return model.Status{Reason: "the back end has not confirmed it; FRR 8.4 stays silent when another protocol's route is better"}
+	}
+}
