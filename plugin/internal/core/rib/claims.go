@@ -10,14 +10,14 @@ import (
 // Replace makes claims the sender's whole set, by mark and sweep. Of a prefix
 // that repeats, the first occurrence counts; it reports whether any did.
 func (r *RIB) Replace(s *Sender, claims []Claim) (repeats bool) {
-	if len(s.paths) == 0 {
-		s.paths, r.dirty = make(map[netip.Prefix]*path, len(claims)), slices.Grow(r.dirty, len(claims))
+	if s.paths.Len() == 0 {
+		r.dirty = slices.Grow(r.dirty, len(claims))
 		for _, c := range claims {
-			if s.paths[c.Prefix] == nil {
+			if s.paths.Get(c.Prefix) == nil {
 				r.set(s, c)
 			}
 		}
-		return len(s.paths) < len(claims)
+		return s.paths.Len() < len(claims)
 	}
 	marked := make(map[netip.Prefix]struct{}, len(claims))
 	first := make([]Claim, 0, len(claims))
@@ -27,7 +27,7 @@ func (r *RIB) Replace(s *Sender, claims []Claim) (repeats bool) {
 		}
 	}
 	var swept []netip.Prefix
-	for prefix := range s.paths {
+	for prefix := range s.paths.All() {
 		if _, ok := marked[prefix]; !ok {
 			swept = append(swept, prefix)
 		}
@@ -62,7 +62,7 @@ func (r *RIB) Patch(s *Sender, before, after []Claim) bool {
 	for _, c := range after {
 		if kept[c.Prefix] {
 			kept[c.Prefix] = false
-		} else if s.paths[c.Prefix] != nil {
+		} else if s.paths.Get(c.Prefix) != nil {
 			return false
 		}
 		r.set(s, c)
@@ -93,13 +93,14 @@ func (r *RIB) touch(s *Sender, prefix netip.Prefix) {
 
 func (r *RIB) set(s *Sender, c Claim) {
 	r.steps.Add(1)
-	p := s.paths[c.Prefix]
+	p := s.paths.Get(c.Prefix)
 	if p == nil {
 		key := s.key(c.Prefix)
-		e := r.entries[key]
+		e := r.entries.Get(key)
 		p = &path{sender: s, next: e.paths}
 		e.paths = p
-		s.paths[c.Prefix], r.entries[key] = p, e
+		s.paths.Set(c.Prefix, p)
+		r.entries.Set(key, e)
 	} else if p.Attributes == c.Attributes {
 		return
 	}
@@ -113,7 +114,7 @@ func (r *RIB) set(s *Sender, c Claim) {
 }
 
 func (r *RIB) remove(s *Sender, prefix netip.Prefix, cause string) {
-	p, key := s.paths[prefix], s.key(prefix)
+	p, key := s.paths.Get(prefix), s.key(prefix)
 	if p.verdict == accepted {
 		r.journal.add(s, "removed", prefix, cause)
 	}
@@ -121,13 +122,13 @@ func (r *RIB) remove(s *Sender, prefix netip.Prefix, cause string) {
 		r.noteFlap(s, prefix)
 	}
 	r.setVerdict(prefix, p, unjudged)
-	delete(s.paths, prefix)
+	s.paths.Delete(prefix)
 	delete(s.locators, prefix)
-	e := r.entries[key]
+	e := r.entries.Get(key)
 	link := &e.paths
 	for *link != p {
 		link = &(*link).next
 	}
 	*link = p.next
-	r.entries[key] = e // Flush deletes one that is left empty
+	r.entries.Set(key, e) // Flush deletes one that is left empty
 }

@@ -7,7 +7,7 @@ import (
 // rivals returns two accepted paths of different hosts to a prefix that is not anycast for all, if there are such.
 func (r *RIB) rivals(key model.Key) (first, second *path) {
 	anycast := true
-	for p := r.entries[key].paths; p != nil && key.Prefix.Bits() > 0; p = p.next {
+	for p := r.entries.Get(key).paths; p != nil && key.Prefix.Bits() > 0; p = p.next {
 		if p.verdict != accepted {
 			continue
 		}

@@ -13,7 +13,7 @@ func (r *RIB) distance(key model.Key, drained bool) uint8 {
 		return c.Distance
 	}
 	until, delayed := r.draining[key]
-	if old := r.entries[key].route; !delayed && c.DrainDelay > 0 && c.Distance != c.DrainDistance && old != nil && old.Distance == c.Distance {
+	if old := r.entries.Get(key).route; !delayed && c.DrainDelay > 0 && c.Distance != c.DrainDistance && old != nil && old.Distance == c.Distance {
 		until = r.now.Add(c.DrainDelay)
 		r.draining[key] = until
 	}

@@ -44,7 +44,7 @@ func TestDrainDelay(t *testing.T) {
 				r.Configure(cfg) // routes the prefix a second time in one batch
 				r.Flush(nil)
 				var route model.Route
-				if desired := r.entries[s.key(prefix)].route; desired != nil {
+				if desired := r.entries.Get(s.key(prefix)).route; desired != nil {
 					route = *desired
 				}
 				if tagged := route.Tag == 103; tagged != (state == 'd') {

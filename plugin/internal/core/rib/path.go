@@ -26,10 +26,10 @@ type Path struct {
 }
 
 // Len returns how many prefixes have paths.
-func (r *RIB) Len() int { return len(r.entries) }
+func (r *RIB) Len() int { return r.entries.Len() }
 
 // Keys yields the prefixes that have paths, in no order.
-func (r *RIB) Keys() iter.Seq[model.Key] { return maps.Keys(r.entries) }
+func (r *RIB) Keys() iter.Seq[model.Key] { return r.entries.Keys() }
 
 // VRFs yields those that have senders.
 func (r *RIB) VRFs() iter.Seq[unique.Handle[model.VRF]] { return maps.Keys(r.vrfs) }
@@ -38,7 +38,7 @@ func (r *RIB) VRFs() iter.Seq[unique.Handle[model.VRF]] { return maps.Keys(r.vrf
 func (r *RIB) PathsOf(key model.Key) iter.Seq[Path] {
 	return func(yield func(Path) bool) {
 		best := r.best(key, make([]*path, 0, 8))
-		for p := r.entries[key].paths; p != nil; p = p.next {
+		for p := r.entries.Get(key).paths; p != nil; p = p.next {
 			if !yield(r.describe(key, p, best)) {
 				return
 			}
@@ -49,7 +49,7 @@ func (r *RIB) PathsOf(key model.Key) iter.Seq[Path] {
 // Locators returns a sender's paths that are locators, sorted.
 func (r *RIB) Locators(s *Sender) (paths []Path) {
 	for _, prefix := range slices.SortedFunc(maps.Keys(s.locators), netip.Prefix.Compare) {
-		paths = append(paths, r.describe(s.key(prefix), s.paths[prefix], r.best(s.key(prefix), nil)))
+		paths = append(paths, r.describe(s.key(prefix), s.paths.Get(prefix), r.best(s.key(prefix), nil)))
 	}
 	return paths
 }
@@ -61,7 +61,7 @@ func (r *RIB) describe(key model.Key, p *path, best []*path) Path {
 	if view.Status, out = r.obstacle(key.Prefix, p); out {
 		return view
 	}
-	switch route := r.entries[key].route; {
+	switch route := r.entries.Get(key).route; {
 	case !slices.Contains(best, p):
 		view.Status = model.Status{State: model.Standby, Reason: "another neighbour has a lower metric"}
 	case route != nil && !slices.Contains(route.NextHops, p.hop(key.Prefix).NextHop):

@@ -100,8 +100,8 @@ func (r *RIB) judgeAll(port *Port, v verdict) {
 
 func (r *RIB) collect(port *Port, v verdict) (paths []portPath) {
 	for s := range port.senders {
-		r.steps.Add(len(s.paths))
-		for prefix, p := range s.paths {
+		r.steps.Add(s.paths.Len())
+		for prefix, p := range s.paths.All() {
 			if p.verdict == v && prefix.Bits() > 0 {
 				paths = append(paths, portPath{prefix, p})
 			}
@@ -128,7 +128,7 @@ func (r *RIB) SetPolicy(port *Port, policy *config.Port) {
 func (r *RIB) AddressChanged(addr netip.Addr) (ports []*Port) {
 	for vrf := range r.vrfs {
 		key := model.Key{VRF: vrf, Prefix: model.HostRoute(addr)}
-		for p := r.entries[key].paths; p != nil; p = p.next {
+		for p := r.entries.Get(key).paths; p != nil; p = p.next {
 			r.judge(key.Prefix, p)
 			r.admitExcess(p.sender.Port)
 			ports = append(ports, p.sender.Port)
@@ -143,7 +143,7 @@ func (r *RIB) Configure(cfg *config.Config) {
 	for _, addr := range cfg.Gateway.Source {
 		r.source[Family(addr)] = addr
 	}
-	for key := range r.entries {
+	for key := range r.entries.All() {
 		r.dirty = append(r.dirty, key)
 	}
 }

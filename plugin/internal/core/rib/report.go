@@ -10,12 +10,12 @@ func (r *RIB) SetOutage(reason string) { r.outage = reason }
 // Report takes the back end's word on a route. It reports false if that is about an earlier version.
 func (r *RIB) Report(report model.Report) bool {
 	r.steps.Add(1)
-	e := r.entries[report.Key]
+	e := r.entries.Get(report.Key)
 	if e.route == nil || !e.route.Equal(report.Route) {
 		return false
 	}
 	e.installed = report.State == model.Installed
-	r.entries[report.Key] = e
+	r.entries.Set(report.Key, e)
 	if delete(r.setbacks, report.Key); report.Reason != "" || len(report.Exceptions) > 0 {
 		r.setbacks[report.Key] = report
 	}
@@ -31,7 +31,7 @@ func (r *RIB) backEndStatus(key model.Key, p *path) model.Status {
 		}
 	}
 	switch {
-	case r.entries[key].installed:
+	case r.entries.Get(key).installed:
 		return model.Status{State: model.Installed}
 	case setback.Reason != "":
 		return setback.Status

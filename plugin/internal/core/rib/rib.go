@@ -63,7 +63,7 @@ type Sender struct {
 	Node model.NodeID
 
 	hops  [2]Hop // by family
-	paths map[netip.Prefix]*path
+	paths model.PrefixMap[*path]
 	// locators are those of the paths that are.
 	locators map[netip.Prefix]struct{}
 	// counts are the accepted paths, by family.
@@ -90,7 +90,7 @@ func (s *Sender) Needs() [2]bool { return [2]bool{s.counts[0] > 0, s.counts[1] >
 func (s *Sender) Accepted() int {
 	count := s.counts[0] + s.counts[1]
 	for _, everywhere := range [...]netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
-		if s.paths[netip.PrefixFrom(everywhere, 0)] != nil {
+		if s.paths.Get(netip.PrefixFrom(everywhere, 0)) != nil {
 			count--
 		}
 	}
@@ -98,7 +98,7 @@ func (s *Sender) Accepted() int {
 }
 
 // Len returns how many prefixes the sender claims.
-func (s *Sender) Len() int { return len(s.paths) }
+func (s *Sender) Len() int { return s.paths.Len() }
 
 // path is one sender's claim. The paths of a prefix form a list.
 type path struct {
@@ -126,7 +126,7 @@ type RIB struct {
 	steps  *model.Steps
 	now    model.Instant
 
-	entries map[model.Key]entry
+	entries model.KeyMap[entry]
 	// vrfs counts the senders in each.
 	vrfs      map[unique.Handle[model.VRF]]int
 	conflicts map[model.Key]bool
@@ -151,7 +151,7 @@ type RIB struct {
 // New returns an empty RIB. isOwn tells the machine's own addresses.
 func New(isOwn func(model.VRF, netip.Addr) bool, steps *model.Steps) *RIB {
 	return &RIB{
-		isOwn: isOwn, steps: steps, entries: map[model.Key]entry{}, conflicts: map[model.Key]bool{}, setbacks: map[model.Key]model.Report{},
+		isOwn: isOwn, steps: steps, conflicts: map[model.Key]bool{}, setbacks: map[model.Key]model.Report{},
 		vrfs: map[unique.Handle[model.VRF]]int{}, flapping: map[*Port]struct{}{}, draining: map[model.Key]model.Instant{},
 	}
 }
@@ -170,7 +170,7 @@ func (r *RIB) Tick() []*Port {
 
 // NewSender adds a neighbour with no claims.
 func (r *RIB) NewSender(port *Port, msap lldp.MSAP) *Sender {
-	s := &Sender{Port: port, MSAP: msap, paths: map[netip.Prefix]*path{}, locators: map[netip.Prefix]struct{}{}}
+	s := &Sender{Port: port, MSAP: msap, locators: map[netip.Prefix]struct{}{}}
 	if port.senders == nil {
 		port.senders = map[*Sender]struct{}{}
 	}
@@ -181,7 +181,7 @@ func (r *RIB) NewSender(port *Port, msap lldp.MSAP) *Sender {
 
 // RemoveSender removes a neighbour and its claims.
 func (r *RIB) RemoveSender(s *Sender, cause string) {
-	for prefix := range s.paths {
+	for prefix := range s.paths.All() {
 		r.remove(s, prefix, cause)
 	}
 	delete(s.Port.senders, s)
@@ -197,7 +197,7 @@ func (r *RIB) SetNode(s *Sender, node model.NodeID) {
 		return
 	}
 	s.Node = node
-	for prefix := range s.paths {
+	for prefix := range s.paths.All() {
 		r.touch(s, prefix)
 	}
 }
@@ -209,7 +209,7 @@ func (r *RIB) SetHops(s *Sender, hops [2]Hop) {
 	if old[0].NextHop == hops[0].NextHop && old[1].NextHop == hops[1].NextHop {
 		return
 	}
-	for prefix := range s.paths {
+	for prefix := range s.paths.All() {
 		if f := Family(prefix.Addr()); old[f].NextHop != hops[f].NextHop {
 			r.touch(s, prefix)
 		}

@@ -21,7 +21,7 @@ func (r *RIB) usable(prefix netip.Prefix, p *path) bool {
 // best appends the usable paths of the lowest metric to buffer, in a stable order.
 func (r *RIB) best(key model.Key, buffer []*path) []*path {
 	best := buffer[:0]
-	for p := r.entries[key].paths; p != nil; p = p.next {
+	for p := r.entries.Get(key).paths; p != nil; p = p.next {
 		r.steps.Add(1)
 		switch {
 		case !r.usable(key.Prefix, p), len(best) > 0 && p.rank() > best[0].rank():
@@ -86,21 +86,21 @@ func (r *RIB) Flush(changes []model.Change) ([]model.Change, []model.Key) {
 	dirty, buffer := r.dirty, make([]*path, 0, 8)
 	changes = slices.Grow(changes, len(dirty))
 	for _, key := range dirty {
-		e, known := r.entries[key]
+		e, known := r.entries.Lookup(key)
 		if !known {
 			continue
 		}
 		route := r.route(key, r.best(key, buffer))
 		if !route.Equal(e.route) {
 			changes = append(changes, model.Change{Key: key, Route: route})
-			r.entries[key] = entry{paths: e.paths, route: route}
+			r.entries.Set(key, entry{paths: e.paths, route: route})
 			delete(r.setbacks, key)
 		}
 		if route == nil {
 			delete(r.draining, key)
 		}
 		if r.noteConflict(key); e.paths == nil {
-			delete(r.entries, key)
+			r.entries.Delete(key)
 		}
 	}
 	r.dirty = r.fewDirty[:0]

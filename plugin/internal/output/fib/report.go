@@ -14,8 +14,8 @@ import (
 func (t *Table) Report(key model.Key, status model.Status) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	e := t.entries[key]
-	if e.route == nil || e.queued {
+	e := t.entries.Get(key)
+	if e.route == nil || e.has(queued) {
 		return false
 	}
 	t.record(key, e, status, nil)
@@ -26,7 +26,7 @@ func (t *Table) Report(key model.Key, status model.Status) bool {
 func (t *Table) Correct(key model.Key, route *model.Route, status model.Status, exceptions []model.HopStatus) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if e := t.entries[key]; e.route == route {
+	if e := t.entries.Get(key); e.route == route {
 		t.record(key, e, status, exceptions)
 	}
 }
@@ -38,13 +38,13 @@ func (t *Table) record(key model.Key, e entry, status model.Status, exceptions [
 	if delete(t.exceptions, key); len(exceptions) > 0 {
 		t.exceptions[key] = exceptions
 	}
-	if t.timer != nil && status.State == model.Installed && e.awaited&awaitsInstall != 0 {
+	if t.timer != nil && status.State == model.Installed && e.has(awaitsInstall) {
 		t.timer(t.stamp(time.Now()).since(e.heard))
 	}
 	if e.state = status.State; e.state != model.Pending {
-		e.awaited &^= awaitsInstall
+		e.flags &^= awaitsInstall
 	}
-	t.entries[key] = e
+	t.entries.Set(key, e)
 	if status.Reason == "" {
 		delete(t.reasons, key)
 	} else {
@@ -60,10 +60,10 @@ func (t *Table) SetOutage(reason string) {
 	if reason != "" && t.outage == "" {
 		clear(t.reasons)
 		clear(t.exceptions)
-		for key, e := range t.entries {
+		for key, e := range t.entries.All() {
 			e.state = model.Pending
 			t.noteNews(key, &e)
-			t.entries[key] = e
+			t.entries.Set(key, e)
 		}
 	}
 	t.outage = reason
@@ -78,8 +78,9 @@ func (t *Table) reason(key model.Key) string {
 }
 
 func (t *Table) noteNews(key model.Key, e *entry) {
-	if !e.reported {
-		e.reported, t.reported = true, append(t.reported, key)
+	if !e.has(reported) {
+		e.flags |= reported
+		t.reported = append(t.reported, key)
 		signal(t.news)
 	}
 }
@@ -93,9 +94,9 @@ func (t *Table) TakeReports() core.RouteReports {
 	defer t.mu.Unlock()
 	news := core.RouteReports{Outage: t.outage, Reports: make([]model.Report, 0, len(t.reported))}
 	for _, key := range t.reported {
-		if e := t.entries[key]; e.reported {
-			e.reported = false
-			t.entries[key] = e
+		if e := t.entries.Get(key); e.has(reported) {
+			e.flags &^= reported
+			t.entries.Set(key, e)
 			news.Reports = append(news.Reports, model.Report{
 				Change: model.Change{Key: key, Route: e.route}, Status: model.Status{State: e.state, Reason: t.reason(key)}, Exceptions: t.exceptions[key],
 			})

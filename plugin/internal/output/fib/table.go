@@ -1,7 +1,6 @@
 package fib
 
 import (
-	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -15,7 +14,7 @@ import (
 // costs memory in proportion to the table and not to time.
 type Table struct {
 	mu      sync.Mutex
-	entries map[model.Key]entry
+	entries model.KeyMap[entry]
 	queue   []model.Key
 	// shortQueue backs the queue, so that a small change allocates nothing and a burst leaves nothing behind.
 	shortQueue [8]model.Key
@@ -37,21 +36,32 @@ type Table struct {
 }
 
 type entry struct {
-	route  *model.Route // nil while its removal is queued
-	state  model.State
-	queued bool
-	// reported is whether its key is in Table.reported.
-	reported bool
-	// taken is whether the back end may hold a route for the key.
-	taken   bool
-	awaited awaited
-	heard   stamp
+	route *model.Route // nil while its removal is queued
+	heard stamp
+	state model.State
+	flags flags
 }
+
+// flags share an octet, which keeps an entry to 16 bytes.
+type flags uint8
+
+const (
+	// queued and reported are set while the key is in Table.queue and Table.reported.
+	queued flags = 1 << iota
+	reported
+	// taken is set if the back end may hold a route for the key.
+	taken
+	// awaitsInstall and awaitsDataPlane are the ends of a route's way that are still to be timed.
+	awaitsInstall
+	awaitsDataPlane
+)
+
+func (e entry) has(f flags) bool { return e.flags&f != 0 }
 
 // NewTable returns an empty table.
 func NewTable() *Table {
 	return &Table{
-		epoch: time.Now(), entries: map[model.Key]entry{}, wake: make(chan struct{}, 1), news: make(chan struct{}, 1),
+		epoch: time.Now(), wake: make(chan struct{}, 1), news: make(chan struct{}, 1),
 		reasons: map[model.Key]unique.Handle[string]{}, exceptions: map[model.Key][]model.HopStatus{},
 	}
 }
@@ -62,10 +72,12 @@ func (t *Table) Apply(changes []model.Change, heard time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, c := range changes {
-		if e := t.entries[c.Key]; !e.route.Equal(c.Route) {
-			e.route, e.state, e.awaited = c.Route, model.Pending, 0
+		if e := t.entries.Get(c.Key); !e.route.Equal(c.Route) {
+			e.route, e.state = c.Route, model.Pending
+			e.flags &^= awaitsInstall | awaitsDataPlane
 			if !heard.IsZero() {
-				e.heard, e.awaited = t.stamp(heard), awaitsInstall|awaitsDataPlane
+				e.heard = t.stamp(heard)
+				e.flags |= awaitsInstall | awaitsDataPlane
 			}
 			delete(t.reasons, c.Key)
 			delete(t.exceptions, c.Key)
@@ -80,18 +92,18 @@ func (t *Table) Inherit(keys []model.Key) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, key := range keys {
-		e := t.entries[key]
-		e.taken = true
+		e := t.entries.Get(key)
+		e.flags |= taken
 		t.enqueue(key, e)
 	}
 }
 
 func (t *Table) enqueue(key model.Key, e entry) {
-	if !e.queued {
-		e.queued = true
+	if !e.has(queued) {
+		e.flags |= queued
 		t.queue = append(t.queue, key)
 	}
-	t.entries[key] = e
+	t.entries.Set(key, e)
 	signal(t.wake)
 }
 
@@ -111,8 +123,8 @@ func (t *Table) compact() {
 	t.sinceCompaction = 0
 	kept := t.queue[:0]
 	for _, key := range t.queue {
-		if e := t.entries[key]; e.route == nil && !e.taken {
-			delete(t.entries, key)
+		if e := t.entries.Get(key); e.route == nil && !e.has(taken) {
+			t.entries.Delete(key)
 		} else {
 			kept = append(kept, key)
 		}
@@ -131,15 +143,15 @@ func (t *Table) Take(buffer []model.Change) []model.Change {
 	for len(t.queue) > 0 && len(changes) < cap(changes) {
 		key := t.queue[0]
 		t.queue = t.queue[1:]
-		e := t.entries[key]
-		if e.route != nil || e.taken {
+		e := t.entries.Get(key)
+		if e.route != nil || e.has(taken) {
 			changes = append(changes, model.Change{Key: key, Route: e.route})
 		}
 		if e.route == nil {
-			delete(t.entries, key)
+			t.entries.Delete(key)
 		} else {
-			e.queued, e.taken = false, true
-			t.entries[key] = e
+			e.flags = e.flags&^queued | taken
+			t.entries.Set(key, e)
 		}
 	}
 	if len(t.queue) == 0 {
@@ -152,7 +164,7 @@ func (t *Table) Take(buffer []model.Change) []model.Change {
 func (t *Table) Resend(match func(model.Key, *model.Route) bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for key, e := range t.entries {
+	for key, e := range t.entries.All() {
 		if e.route != nil && match(key, e.route) {
 			t.enqueue(key, e)
 		}
@@ -163,7 +175,7 @@ func (t *Table) Resend(match func(model.Key, *model.Route) bool) {
 func (t *Table) ResendKey(key model.Key) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if e := t.entries[key]; e.route != nil {
+	if e := t.entries.Get(key); e.route != nil {
 		t.enqueue(key, e)
 	}
 }
@@ -172,21 +184,21 @@ func (t *Table) ResendKey(key model.Key) {
 func (t *Table) Keys() []model.Key {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return slices.Collect(maps.Keys(t.entries))
+	return slices.Collect(t.entries.Keys())
 }
 
 // Desired returns the route for a key, or nil.
 func (t *Table) Desired(key model.Key) *model.Route {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.entries[key].route
+	return t.entries.Get(key).route
 }
 
 // Sent returns the desired route for a key if the back end has taken that version, or else nil.
 func (t *Table) Sent(key model.Key) *model.Route {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if e := t.entries[key]; !e.queued {
+	if e := t.entries.Get(key); !e.has(queued) {
 		return e.route
 	}
 	return nil
@@ -196,7 +208,7 @@ func (t *Table) Sent(key model.Key) *model.Route {
 func (t *Table) Installed(key model.Key) *model.Route {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if e := t.entries[key]; e.state == model.Installed {
+	if e := t.entries.Get(key); e.state == model.Installed {
 		return e.route
 	}
 	return nil

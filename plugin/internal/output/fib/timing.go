@@ -14,14 +14,6 @@ func (t *Table) stamp(at time.Time) stamp { return stamp(at.Sub(t.epoch) / time.
 
 func (s stamp) since(earlier stamp) time.Duration { return time.Duration(s-earlier) * time.Microsecond }
 
-// awaited is which ends of a route's way are still to be timed.
-type awaited uint8
-
-const (
-	awaitsInstall awaited = 1 << iota
-	awaitsDataPlane
-)
-
 // TimeInstalls has f told how long each route took from its LLDPDU to Installed. It must not block or use the table.
 func (t *Table) TimeInstalls(f func(time.Duration)) {
 	t.mu.Lock()
@@ -33,12 +25,12 @@ func (t *Table) TimeInstalls(f func(time.Duration)) {
 func (t *Table) Confirm(key model.Key, at time.Time) (time.Duration, bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	e := t.entries[key]
+	e := t.entries.Get(key)
 	took := t.stamp(at).since(e.heard)
-	if e.awaited&awaitsDataPlane == 0 || took > time.Hour { // then at is from before this version of the route
+	if !e.has(awaitsDataPlane) || took > time.Hour { // then at is from before this version of the route
 		return 0, false
 	}
-	e.awaited &^= awaitsDataPlane
-	t.entries[key] = e
+	e.flags &^= awaitsDataPlane
+	t.entries.Set(key, e)
 	return took, true
 }

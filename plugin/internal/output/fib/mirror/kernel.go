@@ -109,14 +109,14 @@ func (m *Mirror) Refresh(links []int) error {
 func (m *Mirror) load(objects rtnl.NextHopObjects, routes Routes, whole bool) {
 	m.objects = objects
 	for to, route := range routes {
-		m.put(keyOf(to), route)
+		m.put(to, route)
 	}
 	m.resolveAll()
 	if !whole {
 		return
 	}
-	for key := range m.routes {
-		if _, listed := routes[key.destination()]; !listed {
+	for key := range m.routes.All() {
+		if _, listed := routes[key]; !listed {
 			m.remove(key)
 		}
 	}

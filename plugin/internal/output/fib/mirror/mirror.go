@@ -3,7 +3,6 @@
 package mirror
 
 import (
-	"net/netip"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -21,7 +20,7 @@ const zebraMetric = 20
 // It is not safe for concurrent use.
 type Mirror struct {
 	protocol uint8
-	routes   map[routeKey]*path
+	routes   model.DestinationMap[*path]
 	paths    map[pathKey]*path
 	objects  rtnl.NextHopObjects
 	// changed is called for each route whose next hops may have changed.
@@ -32,7 +31,7 @@ type Mirror struct {
 type path struct {
 	key    pathKey
 	hops   []model.KernelHop
-	routes map[routeKey]struct{}
+	routes model.DestinationMap[struct{}]
 }
 
 // pathKey is a next-hop object's ID, or else the next hops in a comparable form.
@@ -41,34 +40,14 @@ type pathKey struct {
 	hops   string
 }
 
-// routeKey is a model.Destination in little more than half the memory.
-type routeKey struct {
-	addr  [16]byte
-	table uint32
-	bits  uint8
-	ipv4  bool
-}
-
-func keyOf(to model.Destination) routeKey {
-	return routeKey{addr: to.Prefix.Addr().As16(), table: to.Table, bits: uint8(to.Prefix.Bits()), ipv4: to.Prefix.Addr().Is4()}
-}
-
-func (k routeKey) destination() model.Destination {
-	addr := netip.AddrFrom16(k.addr)
-	if k.ipv4 {
-		addr = addr.Unmap()
-	}
-	return model.Destination{Table: k.table, Prefix: netip.PrefixFrom(addr, int(k.bits))}
-}
-
 // NewMirror returns an empty mirror. It calls changed, which may use Hops, for each route that an event affects.
 func NewMirror(protocol uint8, changed func(model.Destination)) *Mirror {
-	return &Mirror{protocol: protocol, routes: map[routeKey]*path{}, paths: map[pathKey]*path{}, objects: rtnl.NextHopObjects{}, changed: changed}
+	return &Mirror{protocol: protocol, paths: map[pathKey]*path{}, objects: rtnl.NextHopObjects{}, changed: changed}
 }
 
 // Hops returns a route's live next hops, or none if the kernel lacks it. The caller must not change them.
 func (m *Mirror) Hops(to model.Destination) []model.KernelHop {
-	if p := m.routes[keyOf(to)]; p != nil {
+	if p := m.routes.Get(to); p != nil {
 		return p.hops
 	}
 	return nil
@@ -107,7 +86,7 @@ func (m *Mirror) Apply(message rtnl.Message) {
 }
 
 func (m *Mirror) applyRoute(route model.KernelRoute, added, replaces bool) {
-	key := keyOf(model.Destination{Table: route.Table, Prefix: route.Prefix})
+	key := model.Destination{Table: route.Table, Prefix: route.Prefix}
 	switch ours := route.Protocol == m.protocol; {
 	case added && ours:
 		m.put(key, route)
@@ -116,7 +95,7 @@ func (m *Mirror) applyRoute(route model.KernelRoute, added, replaces bool) {
 	}
 }
 
-func (m *Mirror) put(key routeKey, route model.KernelRoute) {
+func (m *Mirror) put(key model.Destination, route model.KernelRoute) {
 	name := pathKey{object: route.HopID}
 	if route.HopID == 0 {
 		route.Hops = slices.DeleteFunc(route.Hops, func(hop model.KernelHop) bool { return hop.Dead })
@@ -125,29 +104,30 @@ func (m *Mirror) put(key routeKey, route model.KernelRoute) {
 	m.unlink(key)
 	p := m.paths[name]
 	if p == nil {
-		p = &path{key: name, hops: route.Hops, routes: map[routeKey]struct{}{}}
+		p = &path{key: name, hops: route.Hops}
 		if route.HopID != 0 {
 			p.hops = m.objects.Hops(route.HopID)
 		}
 		m.paths[name] = p
 	}
-	m.routes[key], p.routes[key] = p, struct{}{}
-	m.changed(key.destination())
+	m.routes.Set(key, p)
+	p.routes.Set(key, struct{}{})
+	m.changed(key)
 }
 
-func (m *Mirror) remove(key routeKey) {
+func (m *Mirror) remove(key model.Destination) {
 	if m.unlink(key) {
-		m.changed(key.destination())
+		m.changed(key)
 	}
 }
 
-func (m *Mirror) unlink(key routeKey) (existed bool) {
-	p := m.routes[key]
+func (m *Mirror) unlink(key model.Destination) (existed bool) {
+	p := m.routes.Get(key)
 	if p == nil {
 		return false
 	}
-	delete(m.routes, key)
-	if delete(p.routes, key); len(p.routes) == 0 {
+	m.routes.Delete(key)
+	if p.routes.Delete(key); p.routes.Len() == 0 {
 		delete(m.paths, p.key)
 	}
 	return true
@@ -160,11 +140,11 @@ func (m *Mirror) resolve(p *path) {
 		return
 	}
 	p.hops = hops
-	for key := range p.routes {
+	for key := range p.routes.All() {
 		if len(hops) == 0 {
 			m.unlink(key)
 		}
-		m.changed(key.destination())
+		m.changed(key)
 	}
 }
 
@@ -204,7 +184,7 @@ func (m *Mirror) dropPlainHops(link int) {
 			continue
 		}
 		rest := slices.DeleteFunc(slices.Clone(p.hops), onLink)
-		for key := range p.routes {
+		for key := range p.routes.All() {
 			if len(rest) == 0 {
 				m.remove(key)
 			} else {
