@@ -1,0 +1,118 @@
+package sim
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"lldproute/lldp"
+	"lldproute/plugin/internal/core/learn"
+	"lldproute/plugin/internal/model"
+)
+
+// Linux asks three times, a second apart, before it marks an entry failed.
+const (
+	solicitations   = 3
+	solicitInterval = time.Second
+)
+
+// roundTrip sends a packet out of a link, or out of its members, and calls answer for each
+// link that receives it and whose reply gets back. The far kernel replies, with or without a daemon.
+func (l *Link) roundTrip(answer func(far *Link, took time.Duration)) {
+	if l.Aggregates() && l.Running {
+		for _, member := range l.members {
+			member.roundTrip(answer)
+		}
+	}
+	if c := l.end.cable; c != nil {
+		for _, far := range c.ends {
+			if c.passes(l, far) && c.passes(far, l) && far.routed().Running {
+				answer(far.routed(), 2*c.Delay)
+			}
+		}
+	}
+}
+
+// answersFor reports whether the kernel answers ND or ARP for an address here. ARP covers the addresses of all links.
+func (l *Link) answersFor(addr netip.Addr) bool {
+	has := func(link *Link) bool {
+		return slices.ContainsFunc(link.addresses, func(a model.Address) bool { return a.Addr == addr && a.Usable })
+	}
+	return has(l) || addr.Is4() && slices.ContainsFunc(l.node.links, has)
+}
+
+func (n *Node) solicit(s learn.Solicitation) {
+	l := n.linkAt(s.Link.Index)
+	if l == nil {
+		return
+	}
+	for _, addr := range s.Addrs {
+		l.resolve(addr, solicitations)
+	}
+	if !s.AllNodes {
+		return
+	}
+	l.roundTrip(func(far *Link, took time.Duration) {
+		for _, a := range far.addresses {
+			if a.Addr.Is6() && !a.Global {
+				n.sim.After(took, func() { l.resolve(a.Addr, solicitations) })
+			}
+		}
+	})
+}
+
+// Resolve has the kernel ask for an address, as traffic to it would.
+func (l *Link) Resolve(addr string) { l.resolve(netip.MustParseAddr(addr), solicitations) }
+
+func (l *Link) resolve(addr netip.Addr, tries int) {
+	if tries == 0 {
+		l.putCache(model.CacheEntry{Addr: addr, Failed: true})
+		return
+	}
+	answered, flaps := false, l.CarrierLosses
+	later := func(d time.Duration, run func()) {
+		l.node.sim.After(d, func() {
+			if l.Running && l.CarrierLosses == flaps {
+				run()
+			}
+		})
+	}
+	l.roundTrip(func(far *Link, took time.Duration) {
+		if !answered && far.answersFor(addr) {
+			answered = true
+			later(took, func() { l.SetCache(addr, far.MAC) })
+		}
+	})
+	if entry, cached := l.cache[addr]; !answered {
+		later(solicitInterval, func() {
+			if now, has := l.cache[addr]; now.Failed || !has || cached && now == entry { // or else another request got an answer
+				l.resolve(addr, tries-1)
+			}
+		})
+	}
+}
+
+// SetCache writes an ARP or ND entry, as an unsolicited advertisement would.
+func (l *Link) SetCache(addr netip.Addr, mac lldp.MAC) {
+	l.putCache(model.CacheEntry{Addr: addr, MAC: mac})
+}
+
+func (l *Link) putCache(entry model.CacheEntry) {
+	if entry.Link = l.Index; l.cache[entry.Addr] != entry {
+		l.cache[entry.Addr] = entry
+		l.node.tell(entry, false)
+	}
+}
+
+// FlushCache empties the link's ARP and ND cache.
+func (l *Link) FlushCache() {
+	for _, entry := range l.cacheEntries() {
+		l.node.tell(entry, true)
+	}
+	clear(l.cache)
+}
+
+func (l *Link) cacheEntries() []model.CacheEntry {
+	return slices.SortedFunc(maps.Values(l.cache), func(a, b model.CacheEntry) int { return a.Addr.Compare(b.Addr) })
+}
