@@ -29,6 +29,7 @@ const (
 	CauseExpired  Cause = "ttl expired"
 	CausePortDown Cause = "port down"
 	// For these two the neighbour is still there, but has had a newer database for a whole TTL.
+	// Another Change follows when that has come whole, or when the neighbour goes.
 	CauseUnfetched Cause = "its database cannot be fetched"
 	CauseTooLarge  Cause = "its database is too large"
 )
@@ -80,6 +81,8 @@ type remote struct {
 	// outdates is when the exposed database, which the sender has replaced, stops counting. It is Never while that is the latest.
 	outdates Instant
 	unusable Cause
+	// reported is whether a Change has ever told of it.
+	reported bool
 	exposed  *Neighbor // nil until a database is whole
 
 	latest  *version // the last Normal PDU
@@ -209,7 +212,7 @@ func (a *Agent) Restore(now Instant, neighbor Neighbor) {
 }
 
 func (a *Agent) expose(r *remote, neighbor *Neighbor) {
-	r.exposed = neighbor
+	r.exposed, r.reported = neighbor, true
 	a.output.Changes = append(a.output.Changes, Change{MSAP: neighbor.MSAP, Scope: neighbor.Scope, Neighbor: neighbor})
 }
 
@@ -219,8 +222,8 @@ func (a *Agent) remove(r *remote, cause Cause) {
 }
 
 func (a *Agent) conceal(r *remote, cause Cause) {
-	if r.exposed != nil {
-		a.output.Changes = append(a.output.Changes, Change{MSAP: r.exposed.MSAP, Scope: r.exposed.Scope, Cause: cause})
+	if r.reported {
+		a.output.Changes = append(a.output.Changes, Change{MSAP: r.latest.MSAP, Scope: r.latest.Scope, Cause: cause})
 	}
 	r.exposed, r.whole = nil, nil
 }

@@ -191,7 +191,7 @@ func TestDocsLinksResolve(t *testing.T) {
 func TestDocsNameRealTests(t *testing.T) {
 	t.Parallel()
 	var tests []string
-	for _, source := range files(t, "*/*_test.go", "*/*/*_test.go", "*/*/*/*_test.go") {
+	for _, source := range files(t, "*/*_test.go", "*/*/*_test.go", "*/*/*/*_test.go", "*/*/*/*/*_test.go", "*/*/*/*/*/*_test.go") {
 		tests = append(tests, captures(`(?m)^func (Test\w+)`, source)...)
 	}
 	for name, page := range pages(t) {

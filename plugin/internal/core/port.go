@@ -119,9 +119,13 @@ func (p *port) act(output agent.Output) {
 		p.m.out.Frames = append(p.m.out.Frames, Frame{Port: p.Link.Index, Frame: frame})
 	}
 	for _, change := range output.Changes {
-		if p.m.graphChanged(); change.Neighbor != nil {
+		switch p.m.graphChanged(); {
+		case change.Neighbor != nil:
 			p.learn(change.Neighbor)
-		} else {
+		case change.Cause == agent.CauseTooLarge, change.Cause == agent.CauseUnfetched:
+			p.Outdate(change, "the neighbour has a newer set, but "+p.unusableReason(change.Cause))
+			p.want(resolve)
+		default:
 			p.forget(change)
 		}
 	}

@@ -161,7 +161,9 @@ func (p *port) save() {
 	if p.Policy.Learn != 0 {
 		file.Places = p.Env.RIB.Places(&p.Port.Port)
 		for _, n := range p.Neighbors {
-			file.Neighbors = append(file.Neighbors, SavedNeighbor{Database: n.Database, NextHops: n.NextHops()})
+			if !n.Outdated {
+				file.Neighbors = append(file.Neighbors, SavedNeighbor{Database: n.Database, NextHops: n.NextHops()})
+			}
 		}
 	}
 	p.Unsaved = false

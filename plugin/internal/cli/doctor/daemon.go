@@ -121,6 +121,10 @@ func rejectionFix(reason string) string {
 	switch {
 	case strings.Contains(reason, "allow list"):
 		return "add it to allow in that [[port]], or withdraw it on the host"
+	case strings.Contains(reason, "too large"):
+		return "raise max_neighbor_bytes in that [[port]], or announce less"
+	case strings.Contains(reason, "cannot be fetched"):
+		return "see that unicast LLDP frames pass both ways, and that both ends have the same MTU"
 	case strings.Contains(reason, "max_prefixes"):
 		return "raise max_prefixes in that [[port]]"
 	default:

@@ -86,6 +86,8 @@ type Neighbor struct {
 	Info
 	Sender   *rib.Sender
 	Database *agent.Neighbor
+	// Outdated is whether the neighbour has replaced Database by one that we cannot get.
+	Outdated bool
 
 	hops  nextHops
 	rules Rules

@@ -63,6 +63,8 @@ func (p *Port) Learn(now model.Instant, database *agent.Neighbor, restored [2]ne
 	addresses, source := n.ManagementAddresses, n.Database.Source
 	n.Database = database
 	faults = n.Update(p.Env.RIB, database.TLVs, p.rules())
+	n.Outdated = false
+	p.Env.RIB.SetOutdated(n.Sender, "")
 	moved := !known || source != database.Source || !slices.Equal(addresses, n.ManagementAddresses)
 	if moved {
 		n.dropOutdatedHops(source, addresses)
@@ -83,11 +85,19 @@ func (p *Port) Forget(change agent.Change) *Neighbor {
 	return n
 }
 
+// Outdate keeps a neighbour's last database only so that its prefixes can be shown, as rejected for a reason.
+func (p *Port) Outdate(change agent.Change, reason string) {
+	n := p.Find(&agent.Neighbor{MSAP: change.MSAP, Scope: change.Scope})
+	n.Outdated, p.Unsaved = true, true
+	n.BGP, n.InterfaceID, n.SRv6, n.rules = nil, 0, nil, Rules{} // with no rules, the next database is decoded whole
+	p.Env.RIB.SetOutdated(n.Sender, reason)
+}
+
 // SetPolicy applies a new configuration to what was already received.
 func (p *Port) SetPolicy(policy *config.Port) {
 	p.Env.RIB.SetPolicy(&p.Port, policy)
 	for _, n := range p.Neighbors {
-		if rules := p.rules(); rules != n.rules {
+		if rules := p.rules(); rules != n.rules && !n.Outdated {
 			p.Unsaved = true
 			n.Update(p.Env.RIB, n.Database.TLVs, rules)
 		}

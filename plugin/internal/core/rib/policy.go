@@ -20,6 +20,7 @@ const (
 	notAllowed
 	overLimit
 	damped
+	outdated
 )
 
 func (p *path) reason(prefix netip.Prefix) string {
@@ -30,6 +31,8 @@ func (p *path) reason(prefix netip.Prefix) string {
 		return "it is this router's own address"
 	case notAllowed:
 		return "not in the port's allow list"
+	case outdated:
+		return p.sender.outdated
 	case damped:
 		return "held down for flapping; it is let in again once it has been steady for a while"
 	case overLimit:
@@ -42,6 +45,8 @@ func (p *path) reason(prefix netip.Prefix) string {
 func (r *RIB) decide(prefix netip.Prefix, p *path) verdict {
 	port := p.sender.Port
 	switch {
+	case p.sender.outdated != "":
+		return outdated
 	case prefix.Bits() == 0: // a gateway, which has a policy of its own
 		return accepted
 	case config.Unroutable(prefix) != "":

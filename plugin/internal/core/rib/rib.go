@@ -5,6 +5,7 @@ package rib
 import (
 	"math"
 	"net/netip"
+	"slices"
 	"unique"
 
 	"lldproute/config"
@@ -62,6 +63,9 @@ type Sender struct {
 	Name string // its system name
 	Node model.NodeID
 
+	// outdated says why its claims no longer count, if so.
+	outdated string
+
 	hops  [2]Hop // by family
 	paths model.PrefixMap[*path]
 	// locators are those of the paths that are.
@@ -90,7 +94,7 @@ func (s *Sender) Needs() [2]bool { return [2]bool{s.counts[0] > 0, s.counts[1] >
 func (s *Sender) Accepted() int {
 	count := s.counts[0] + s.counts[1]
 	for _, everywhere := range [...]netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
-		if s.paths.Get(netip.PrefixFrom(everywhere, 0)) != nil {
+		if p := s.paths.Get(netip.PrefixFrom(everywhere, 0)); p != nil && p.verdict == accepted {
 			count--
 		}
 	}
@@ -187,6 +191,23 @@ func (r *RIB) RemoveSender(s *Sender, cause string) {
 	delete(s.Port.senders, s)
 	if r.vrfs[s.Port.VRF]--; r.vrfs[s.Port.VRF] == 0 {
 		delete(r.vrfs, s.Port.VRF)
+	}
+	r.admitExcess(s.Port)
+}
+
+// SetOutdated rejects all of a sender's claims for a reason, or with "" ends that.
+func (r *RIB) SetOutdated(s *Sender, reason string) {
+	if reason == s.outdated {
+		return
+	}
+	s.outdated = reason
+	var paths []portPath
+	for prefix, p := range s.paths.All() {
+		paths = append(paths, portPath{prefix, p})
+	}
+	slices.SortFunc(paths, portPath.compare)
+	for _, p := range paths {
+		r.judge(p.prefix, p.path)
 	}
 	r.admitExcess(s.Port)
 }
