@@ -55,24 +55,6 @@ func TestFirstOccurrenceWins(t *testing.T) {
 	r.Must(rig.Equal("system name", r.leaf.Neighbors()[0].SystemName, nil))
 }
 
-func TestMarkAndSweep(t *testing.T) {
-	t.Parallel()
-	r := startRack(t, leafConfig)
-	h := r.addRawHost()
-	h.send(sender, prefixTLV(0, prefix4), prefixTLV(0, other4))
-	r.leaf.WaitRoute(prefix4, "swp1")
-	r.leaf.WaitRoute(other4, "swp1")
-
-	checkKept := r.leaf.Guard(prefix4)
-	h.send(sender, prefixTLV(0, prefix6), prefixTLV(0, prefix4))
-	r.leaf.WaitStates(rig.States{prefix4 + " swp1": "installed", prefix6 + " swp1": "installed"})
-	r.leaf.WaitGone(other4)
-	checkKept()
-
-	h.send(sender)
-	r.leaf.WaitGone(prefix4, prefix6)
-}
-
 func TestMalformed(t *testing.T) {
 	t.Parallel()
 	const last = "10.64.0.3/32"

@@ -71,22 +71,6 @@ func startGateways(t *testing.T) (*rig.Rig, *rig.Node) {
 	return r, h
 }
 
-func TestGatewayLimits(t *testing.T) {
-	t.Parallel()
-	r, h := startGateways(t)
-	plain := r.Host("plain")
-	r.Link(h, "eth2", plain, "eth0")
-	plain.StartDaemon(hostPorts)
-	h.StartDaemon(kernelBackend + gatewayLearning)
-	r.Eventually(func() error { return rig.Equal("neighbours", len(h.Neighbors()), 3) })
-	waitDefaults(t, h, "eth0", "eth1")
-
-	for _, limit := range []struct{ line, port string }{{`names = ["*f1"]`, "eth0"}, {`addresses = ["10.9.2.0/24 le 32"]`, "eth1"}} {
-		r.Must(h.Daemon.Reload(kernelBackend + gatewayLearning + "[gateway]\n" + limit.line))
-		waitDefaults(t, h, limit.port)
-	}
-}
-
 func TestGatewayYieldsToOwnDefault(t *testing.T) {
 	t.Parallel()
 	r, h := startGateways(t)

@@ -53,61 +53,6 @@ func TestBestMetric(t *testing.T) {
 	checkKept()
 }
 
-func TestAllow(t *testing.T) {
-	t.Parallel()
-	r := startRack(t, leafPorts+`allow = ["10.64.0.0/16 ge 24 le 28", "10.65.0.0/24", "fc00::/32 le 64"]`)
-	config, want := hostPorts, rig.States{}
-	for prefix, state := range map[string]string{
-		"10.64.1.0/24": "installed", "10.64.2.0/28": "installed", "10.65.0.0/24": "installed", "fc00:0:11::/48": "installed",
-		"10.64.4.0/23": "rejected", "10.64.3.0/29": "rejected", "10.65.0.0/25": "rejected", "10.66.0.0/24": "rejected",
-		"fc00::1/128": "rejected",
-	} {
-		config += fixed(prefix)
-		want[prefix+" swp1"] = state
-	}
-	r.addHost().StartDaemon(config)
-	r.leaf.WaitStates(want)
-	checkKernelAgrees(t, r.leaf)
-}
-
-func TestNeverAccepted(t *testing.T) {
-	t.Parallel()
-	r := startRack(t, leafPorts+`allow = ["any"]`)
-	want := rig.States{prefix4 + " swp1": "installed"}
-	// Sent raw, since our own sender may refuse them.
-	tlvs := []string{sender, prefixTLV(0, prefix4)}
-	for _, prefix := range []string{
-		"127.0.0.5/32", "169.254.7.0/24", "224.0.0.5/32", "0.0.0.0/32", "10.0.0.1/32",
-		"::1/128", "fe80::5/128", "ff02::/16", "::/128", "fd00::1/128",
-	} {
-		tlvs = append(tlvs, prefixTLV(0, prefix))
-		want[prefix+" swp1"] = "rejected"
-	}
-	r.addRawHost().send(tlvs...)
-	r.leaf.WaitStates(want)
-}
-
-func TestMaxPrefixes(t *testing.T) {
-	t.Parallel()
-	const early, late, excess = "10.64.0.8/32", "10.64.0.9/32", prefix4
-	r := startRack(t, leafConfig+"max_prefixes = 2")
-	h := r.startHost(early, late)
-	r.leaf.WaitStates(rig.States{early + " swp1": "installed", late + " swp1": "installed"})
-
-	// The excess sorts first, yet displaces nothing. Another port has its own limit.
-	checkKept := r.leaf.Guard(early, late)
-	h.AddAddresses("lo", excess)
-	r.startHost(other4)
-	r.leaf.WaitStates(rig.States{
-		early + " swp1": "installed", late + " swp1": "installed", excess + " swp1": "rejected", other4 + " swp2": "installed",
-	})
-	checkKernelAgrees(t, r.leaf)
-	checkKept()
-
-	h.IP("address delete " + late + " dev lo")
-	r.leaf.WaitStates(rig.States{early + " swp1": "installed", excess + " swp1": "installed", other4 + " swp2": "installed"})
-}
-
 func checkKernelAgrees(t *testing.T, leaf *rig.Node) {
 	t.Helper()
 	kernel := leaf.KernelRoutes()

@@ -92,18 +92,6 @@ func TestPortsComeAndGo(t *testing.T) {
 	r.Must(rig.Equal("neighbours", r.leaf.Neighbors(), nil))
 }
 
-func TestOffUnlessEnabled(t *testing.T) {
-	t.Parallel()
-	r := startRack(t, "[[port]]\nmatch = \"swp1\"\n"+leafConfig)
-	r.startHost(prefix4)
-	r.addHost().StartDaemon("[[port]]\nmatch = \"eth0\"\n" + fixed(other4))
-	r.startHost(prefix6)
-
-	r.Eventually(func() error { return rig.Equal("neighbours", len(r.leaf.Neighbors()), 3) })
-	r.leaf.WaitRoute(prefix6, "swp3")
-	r.leaf.WaitGone(prefix4, other4)
-}
-
 // zebra announces a running port again for any change, and FRR 8.4 deletes an IPv6 route that it is sent twice.
 func TestChangeToRunningPortKeepsItsRoutes(t *testing.T) {
 	t.Parallel()

@@ -1,6 +1,7 @@
 package core_test
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -140,8 +141,48 @@ func TestGatewayIsOfferedOnlyWithItsUpstream(t *testing.T) {
 	host.WantRoutes()
 }
 
-func TestHostTakesOnlyTheGatewaysThatItNames(t *testing.T) {
-	r := newRack(t, sim.Leaf+"advertise = 'gateway'")
-	r.host(sim.Host+"learn = 'gateway'\n[gateway]\nnames = ['lea*']").WantRoutes("0.0.0.0/0 eth0", "::/0 eth0")
-	r.host(sim.Host + "learn = 'gateway'\n[gateway]\nnames = ['spine*']").WantRoutes()
+func TestGatewayLimits(t *testing.T) {
+	const learning = "[[port]]\nmatch = 'eth*'\nlearn = 'gateway'\n"
+	s := sim.New(t)
+	host := s.Node("host", learning)
+	for i, name := range []string{"leaf1", "leaf2"} {
+		port := s.Node(name, sim.Leaf+"advertise = 'gateway'").Link("swp1").AddAddress(fmt.Sprintf("10.9.%d.1/24", i+1))
+		s.Connect(port, host.Link(fmt.Sprint("eth", i)))
+	}
+	s.Connect(host.Link("eth2"), s.Node("plain", sim.Host).Link("eth0"))
+	s.Run(time.Second)
+	host.WantNeighbors("eth0 leaf1", "eth1 leaf2", "eth2 plain")
+	host.WantRoutes("0.0.0.0/0 eth0 eth1", "::/0 eth0 eth1")
+	for _, limit := range []struct{ line, port string }{{"names = ['*f1']", "eth0"}, {"addresses = ['10.9.2.0/24 le 32']", "eth1"}} {
+		host.Reload(learning + "[gateway]\n" + limit.line)
+		s.Run(time.Second)
+		host.WantRoutes("0.0.0.0/0 "+limit.port, "::/0 "+limit.port)
+	}
+}
+
+func TestOffUnlessEnabled(t *testing.T) {
+	r := newRack(t, "[[port]]\nmatch = 'swp1'\n"+sim.Leaf)
+	r.host(sim.Host + sim.Prefixes(service))
+	r.host("[[port]]\nmatch = 'eth0'\n" + sim.Prefixes(other))
+	r.host(sim.Host + sim.Prefixes("fc00::1"))
+	r.leaf.WantNeighbors("swp1 host1", "swp2 host2", "swp3 host3")
+	r.leaf.WantRoutes("fc00::1 swp3")
+}
+
+func TestMarkAndSweep(t *testing.T) {
+	r := newRack(t, sim.Leaf)
+	speaker := r.speaker()
+	speaker.Say(prefixTLVs(service, other)...)
+	r.settle()
+	r.leaf.WantRoutes(service+" swp1", other+" swp1")
+
+	speaker.Say(append(prefixTLVs("fc00::1"), prefixTLVs(service)...)...)
+	r.settle()
+	r.leaf.WantKept(service)
+	r.leaf.WantRoutes(service+" swp1", "fc00::1 swp1")
+	r.want(r.leaf.Machine().Size() == 2, "the withdrawn prefix still has a path")
+
+	speaker.Say()
+	r.settle()
+	r.leaf.WantRoutes()
 }
