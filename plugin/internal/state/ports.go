@@ -63,7 +63,8 @@ func (f portFile) check() error {
 func portName(index int) string { return portPrefix + strconv.Itoa(index) }
 
 func encodePort(p core.SavedPort) portFile {
-	f := portFile{Excess: p.Places.Excess, Admitted: p.Places.Admitted}
+	places := p.Places.Settled()
+	f := portFile{Excess: places.Excess, Admitted: places.Admitted}
 	f.Link.Index, f.Link.Name, f.Link.CarrierLosses = p.Index, []byte(p.Name), p.CarrierLosses
 	for _, n := range p.Neighbors {
 		f.Neighbors = append(f.Neighbors, savedNeighbor{Database: database{n.Database}, Source: n.Database.Source, Scope: &n.Database.Scope, NextHops: n.NextHops})

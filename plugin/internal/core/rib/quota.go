@@ -6,6 +6,9 @@ import (
 	"slices"
 )
 
+// slack is how many outdated items a short list may gather before it is made anew.
+const slack = 64
+
 // quota is a port's tally against max_prefixes.
 type quota struct {
 	accepted, excess int
@@ -13,6 +16,8 @@ type quota struct {
 	waiting waitingList
 	// admitted are the accepted paths. They are kept only while that is the shorter list to save.
 	admitted map[*path]netip.Prefix
+	// places is what was last saved and the changes since, or nil if it must be listed anew.
+	places *Places
 	// heldBack is set while a restart restores the port.
 	heldBack func(netip.Prefix) bool
 }
@@ -52,15 +57,24 @@ func (q *quota) count(p portPath, delta int) {
 			heap.Push(&q.waiting, p)
 		}
 	}
-	const slack = 64
+	q.notePlace(p, delta)
 	switch {
 	case q.excess == 0:
-		q.waiting, q.admitted = nil, nil
+		q.waiting, q.admitted, q.places = nil, nil, nil
 	case delta > 0 && len(q.waiting) > 2*q.excess+slack:
-		q.waiting = slices.DeleteFunc(q.waiting, func(p portPath) bool { return p.verdict != overLimit })
-		slices.SortFunc(q.waiting, portPath.compare) // a sorted list is a heap
-		q.waiting = slices.Compact(q.waiting)
+		q.compact()
 	}
+}
+
+// compact leaves each path that is over the limit in the waiting list once, and no other.
+func (q *quota) compact() {
+	seen := make(map[*path]bool, q.excess)
+	q.waiting = slices.DeleteFunc(q.waiting, func(p portPath) bool {
+		outdated := p.verdict != overLimit || seen[p.path]
+		seen[p.path] = true
+		return outdated
+	})
+	heap.Init(&q.waiting)
 }
 
 func (port *Port) hasRoomFor(prefix netip.Prefix) bool {
@@ -75,47 +89,4 @@ func (r *RIB) admitExcess(port *Port) {
 			r.judge(p.prefix, p.path)
 		}
 	}
-}
-
-// Places says which prefixes have a place under a port's max_prefixes, by whichever
-// list is shorter. With both empty, all have one.
-type Places struct {
-	Excess, Admitted []netip.Prefix
-}
-
-// Places returns what a restart needs so that no waiting prefix displaces one that is in use.
-func (r *RIB) Places(port *Port) (places Places) {
-	q := &port.quota
-	if q.excess <= q.accepted {
-		r.steps.Add(len(q.waiting))
-		for _, p := range q.waiting {
-			if p.verdict == overLimit {
-				places.Excess = append(places.Excess, p.prefix)
-			}
-		}
-		return places
-	}
-	if q.admitted == nil {
-		q.admitted = map[*path]netip.Prefix{}
-		for _, p := range r.collect(port, accepted) {
-			q.admitted[p.path] = p.prefix
-		}
-	}
-	r.steps.Add(len(q.admitted))
-	for _, prefix := range q.admitted {
-		places.Admitted = append(places.Admitted, prefix)
-	}
-	return places
-}
-
-// Restore runs learn, which adds a port's claims again. The prefixes that had no place get only those left over.
-func (r *RIB) Restore(port *Port, places Places, learn func()) {
-	listed := map[netip.Prefix]bool{}
-	for _, prefix := range slices.Concat(places.Excess, places.Admitted) {
-		listed[prefix] = true
-	}
-	port.quota.heldBack = func(prefix netip.Prefix) bool { return listed[prefix] == (len(places.Admitted) == 0) }
-	learn()
-	port.quota.heldBack = nil
-	r.admitExcess(port)
 }
