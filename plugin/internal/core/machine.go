@@ -164,6 +164,9 @@ func (e Stop) apply(m *Machine) {
 	if m.env.Config != nil {
 		m.settle()
 		m.beat()
+		if e.Restart {
+			m.saveSourceVerdicts()
+		}
 	}
 	for _, p := range slices.Clone(m.ports.sorted) {
 		if !e.Restart {

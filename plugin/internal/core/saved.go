@@ -2,6 +2,7 @@ package core
 
 import (
 	"log/slog"
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -124,6 +125,12 @@ func (e CheckResult) apply(m *Machine) {
 		}
 		m.out.Save.Verdicts[e.Prefix] = verdict
 	}
+}
+
+func (m *Machine) saveSourceVerdicts() {
+	verdicts := m.announcer.SourceVerdicts()
+	maps.Copy(verdicts, m.out.Save.Verdicts)
+	m.out.Save.Verdicts = verdicts
 }
 
 // restorePorts gives each port what it had received, unless its link has been down since.

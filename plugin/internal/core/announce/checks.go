@@ -6,6 +6,7 @@ import (
 	"maps"
 	"net/netip"
 	"reflect"
+	"slices"
 
 	"lldproute/config"
 	"lldproute/plugin/internal/model"
@@ -50,6 +51,21 @@ func (a *Announcer) Verdicts() map[netip.Prefix]model.Verdict {
 			verdicts[p.Prefix] = model.Passing
 		} else if c.verdict != model.NoVerdict {
 			verdicts[p.Prefix] = c.verdict
+		}
+	}
+	return verdicts
+}
+
+// SourceVerdicts counts the prefixes of sources and locators as passing too, in case the
+// restart moves one to a [[prefix]] with a check. They change too often to be saved as they do.
+func (a *Announcer) SourceVerdicts() map[netip.Prefix]model.Verdict {
+	verdicts := map[netip.Prefix]model.Verdict{}
+	fromSource := func(c claim) bool {
+		return c.owner == locatorOwner || ownedBy(interfaceOwnerPrefix)(c.owner) || ownedBy(routeOwnerPrefix)(c.owner)
+	}
+	for prefix, claims := range a.claims {
+		if a.checks[prefix] == nil && slices.ContainsFunc(claims, fromSource) {
+			verdicts[prefix] = model.Passing
 		}
 	}
 	return verdicts
