@@ -110,6 +110,9 @@ func (p *process) carryOut(e *core.Effects) {
 			p.runCheck(order)
 		}
 	}
+	if !p.inputs.Speakers {
+		n.Peers = nil
+	}
 	if e.Graph != nil {
 		n.Graph, n.Peers = *e.Graph, e.Peers
 	}

@@ -152,3 +152,11 @@ func (l *Lane) work(upTo model.Instant) {
 		next.run()
 	}
 }
+
+// Backlog returns how long the work that is queued will take, unless the lane hangs.
+func (l *Lane) Backlog() (d time.Duration) {
+	for _, work := range l.queue {
+		d = max(d, time.Duration(work.at-l.sim.now))
+	}
+	return d
+}
