@@ -107,10 +107,11 @@ func (d *daemon) loop() (core.Stop, error) {
 func (d *daemon) handle(event core.Event) { d.machine.Handle(d.now(), event) }
 
 func (d *daemon) handleFromSocket(event core.Event) {
+	now := d.now()
 	if d.firstFrame.IsZero() {
-		d.firstFrame = time.Now()
+		d.firstFrame = d.start.Add(time.Duration(now))
 	}
-	d.handle(event)
+	d.machine.Handle(now, event)
 }
 
 // runBatch takes the time for the timers before it reads the sockets. However long the
@@ -118,15 +119,13 @@ func (d *daemon) handleFromSocket(event core.Event) {
 func (d *daemon) runBatch() error {
 	for again := true; again; {
 		now := d.now()
-		flooded := d.poller.Read()
+		d.poller.Read()
 		d.machine.Advance(now, &d.effects)
 		var err error
 		if again, err = d.openSockets(); err != nil {
 			return err
 		}
-		if d.carryOut(&d.effects); flooded {
-			runtime.Gosched()
-		}
+		d.carryOut(&d.effects)
 	}
 	return nil
 }

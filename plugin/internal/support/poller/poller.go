@@ -74,18 +74,17 @@ func (p *Poller) Remove(socket syscall.RawConn) {
 	})
 }
 
-// Read gives each socket that has data one turn. It reports whether any has more, and Ready then receives again.
-func (p *Poller) Read() (more bool) {
+// Read gives each socket that has data one turn. If any has more, Ready receives again.
+func (p *Poller) Read() {
 	ready := p.poll()
 	for _, event := range ready {
 		if read := p.readers[event.Fd]; read != nil {
 			read()
 		}
 	}
-	if more = len(ready) > 0 && len(p.poll()) > 0; more {
+	if len(ready) > 0 && len(p.poll()) > 0 {
 		p.signal()
 	}
-	return more
 }
 
 // poll never blocks, and so does not tell the scheduler, which would wake its monitor thread for each frame.
