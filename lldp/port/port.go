@@ -26,6 +26,7 @@ const (
 type Port struct {
 	conn *packet.Conn
 	raw  syscall.RawConn
+	turn turn
 }
 
 // Open opens the interface with this index, and joins 802.1AB's group addresses.

@@ -33,10 +33,25 @@ func (p *Port) Serve(handle func(lldp.Frame)) error {
 }
 
 // Drain calls handle for the frames that are waiting, as Serve does, but returns instead of waiting
-// for more. It reports whether it has left some unread.
+// for more. It reports whether it has left some unread. Only one goroutine may call it at a time.
 func (p *Port) Drain(handle func(lldp.Frame)) (more bool, failure error) {
-	err := p.raw.Control(func(fd uintptr) { more, failure = drain(int(fd), handle) })
-	return more, errors.Join(err, failure)
+	t := &p.turn
+	if t.run == nil {
+		t.run = func(fd uintptr) { t.more, t.failure = drain(int(fd), t.handle) }
+	}
+	t.handle = handle
+	if err := p.raw.Control(t.run); err != nil {
+		return false, err
+	}
+	return t.more, t.failure
+}
+
+// turn is the argument and the results of a Drain. A closure over them would cost three allocations a frame.
+type turn struct {
+	run     func(fd uintptr)
+	handle  func(lldp.Frame)
+	more    bool
+	failure error
 }
 
 // SyscallConn lets a caller that uses Drain wait for many ports at once.
