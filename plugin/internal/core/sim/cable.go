@@ -53,7 +53,7 @@ func (s *Sim) newCable(shared bool, links ...*Link) *Cable {
 func (c *Cable) Attach(links ...*Link) {
 	for _, l := range links {
 		l.Detach()
-		l.end = end{cable: c, random: rand.New(rand.NewPCG(c.sim.random.Uint64(), 0))} //nolint:gosec // it must be repeatable
+		l.end = end{cable: c, random: rand.New(rand.NewPCG(c.sim.random.Uint64(), 0))}
 		c.ends = append(c.ends, l)
 	}
 	c.syncCarriers()

@@ -42,7 +42,7 @@ func New(t T) *Sim { return NewSeeded(t, 1) }
 
 // NewSeeded returns an empty network. The seed decides which frames the cables lose and reorder.
 func NewSeeded(t T, seed uint64) *Sim {
-	return &Sim{t: t, random: rand.New(rand.NewPCG(seed, 0))} //nolint:gosec // it must be repeatable
+	return &Sim{t: t, random: rand.New(rand.NewPCG(seed, 0))}
 }
 
 // Now returns the time since the simulation began.

@@ -76,10 +76,12 @@ func (h *host) announced() map[string]uint8 {
 		request(prefix, 0, h.Filler)
 	}
 	for prefix := range all {
-		if h.drain == announce.DrainWithdraw {
+		switch h.drain {
+		case announce.DrainWithdraw:
 			delete(all, prefix)
-		} else if h.drain == announce.DrainMetric {
+		case announce.DrainMetric:
 			all[prefix] = 255
+		case announce.NotDrained:
 		}
 	}
 	return all

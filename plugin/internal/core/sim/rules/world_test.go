@@ -225,7 +225,21 @@ type member interface {
 func (l *leaf) node() *sim.Node   { return l.Node }
 func (h *host) node() *sim.Node   { return h.Node }
 func (l *leaf) redraw(t *rapid.T) { l.leafConfig = drawLeafConfig(t) }
-func (h *host) redraw(t *rapid.T) { h.hostConfig = drawHostConfig(t) }
+
+// redraw often keeps the prefixes and changes only where they come from, which two random files seldom do.
+func (h *host) redraw(t *rapid.T) {
+	if maybe(t, "another file") {
+		h.hostConfig = drawHostConfig(t)
+		return
+	}
+	announced, fixed := h.announced(), map[string]fixedPrefix{}
+	for _, prefix := range pool {
+		if metric, ok := announced[prefix]; ok && h.drain == announce.NotDrained && !h.unhealthy[prefix] {
+			fixed[prefix] = fixedPrefix{Metric: metric, Checked: !h.Fixed[prefix].Checked}
+		}
+	}
+	h.Fixed, h.Loopback, h.Static = fixed, false, false
+}
 
 func (w *world) members() (all []member) {
 	for _, l := range w.leaves {
