@@ -90,7 +90,8 @@ func (p *port) keep(frame lldp.Frame) lldp.Frame {
 	if len(recent) == maxRecent {
 		recent = slices.Delete(recent, 0, 1)
 	}
-	p.inbox.recent = append(recent, kept)
+	recent = append(recent, kept)
+	p.inbox.recent = recent
 	return kept.Frame
 }
 

@@ -16,10 +16,12 @@ import (
 	"lldproute/plugin/internal/input/health"
 	"lldproute/plugin/internal/input/kernel"
 	"lldproute/plugin/internal/output/fib"
+	"lldproute/plugin/internal/output/fib/place"
 	"lldproute/plugin/internal/state"
 	"lldproute/plugin/internal/support/footprint"
 	"lldproute/plugin/internal/support/logging"
 	"lldproute/plugin/internal/support/poller"
+	"lldproute/plugin/internal/support/service"
 )
 
 // Options are what the command line gives the daemon.
@@ -71,7 +73,7 @@ func Run(options Options) error {
 func newDaemon(cfg *config.Config, version string, log *logging.Log, store *state.Store, socket *api.Socket) (*daemon, error) {
 	d := &daemon{
 		log: log, start: time.Now(), events: make(chan core.Event, 256), reads: make(chan func(*core.Machine)),
-		table: fib.NewTable(), trimmer: footprint.NewTrimmer(), services: services{socket: socket, place: placeOf(cfg)},
+		table: fib.NewTable(), trimmer: footprint.NewTrimmer(), services: services{socket: socket, place: place.Of(cfg)},
 	}
 	saved, err := store.Load()
 	if err == nil {
@@ -87,6 +89,7 @@ func newDaemon(cfg *config.Config, version string, log *logging.Log, store *stat
 		return nil, err
 	}
 	d.ctx, d.stop = context.WithCancelCause(context.Background())
+	d.group = service.Group{Context: d.ctx, Tasks: &d.tasks, Log: log.Logger}
 	d.machine = core.New(core.Options{Config: cfg, Saved: saved, Version: version, Epoch: d.start})
 	d.sockets, d.api = frames.New(d.poller), api.NewServer(d.ctx, d)
 	d.checks = health.New(func(result core.CheckResult) { d.Post(result) })
@@ -154,9 +157,9 @@ func (d *daemon) end(store *state.Store, restart bool) error {
 	d.sockets.Wait()
 	d.poller.Close()
 	if err := d.writer.Close(); err != nil || restart {
-		return errors.Join(err, d.backend.err())
+		return errors.Join(err, d.backend.Err())
 	}
-	err := d.backend.err()
+	err := d.backend.Err()
 	if err == nil {
 		err = store.ForgetPlace()
 	} else if errors.Is(err, fib.ErrAway) {

@@ -19,64 +19,66 @@ import (
 	"lldproute/plugin/internal/output/bgpd"
 	"lldproute/plugin/internal/output/bgpls"
 	"lldproute/plugin/internal/output/fib"
+	"lldproute/plugin/internal/output/fib/place"
 	"lldproute/plugin/internal/output/ospf"
 	"lldproute/plugin/internal/output/ted"
-	"lldproute/plugin/internal/state"
+	"lldproute/plugin/internal/support/service"
 )
 
 // services are the parts that a configuration turns on and off.
 type services struct {
+	group   service.Group
 	started bool
 	socket  *api.Socket
-	place   state.Place
+	place   model.Place
 	// claimed is the first back end, until the core has filled its table.
 	claimed fib.Backend
 
-	routes   service[*announce.RouteFilter, runnerFunc]
-	routerID service[config.FRR, runnerFunc]
-	bgpd     service[config.FRR, *bgpd.Manager]
-	backend  service[state.Place, fib.Backend]
-	bgpls    service[string, *bgpls.Exporter]
-	ted      service[config.FRR, *ted.Feeder]
-	ospf     service[config.OSPF, *ospf.Flooder]
-	fpm      service[fpm.Settings, *fpm.Server]
-	metrics  service[netip.AddrPort, *metrics.Server]
+	routes   service.Slot[*announce.RouteFilter, service.Func]
+	routerID service.Slot[config.FRR, service.Func]
+	bgpd     service.Slot[config.FRR, *bgpd.Manager]
+	backend  service.Slot[model.Place, fib.Backend]
+	bgpls    service.Slot[string, *bgpls.Exporter]
+	ted      service.Slot[config.FRR, *ted.Feeder]
+	ospf     service.Slot[config.OSPF, *ospf.Flooder]
+	fpm      service.Slot[fpm.Settings, *fpm.Server]
+	metrics  service.Slot[netip.AddrPort, *metrics.Server]
 }
 
 func (d *daemon) syncInputs(in core.Inputs) {
-	d.routes.ensure(d, in.Routes != nil, in.Routes, func() runnerFunc {
+	d.routes.Ensure(d.group, in.Routes != nil, in.Routes, func() service.Func {
 		return func(ctx context.Context) { kernel.WatchRoutes(ctx, d.log.Logger, in.Routes, d.Post) }
 	})
-	d.routerID.ensure(d, in.RouterID, in.FRR, func() runnerFunc {
+	d.routerID.Ensure(d.group, in.RouterID, in.FRR, func() service.Func {
 		return func(ctx context.Context) { routerid.Watch(ctx, in.FRR, d.Post) }
 	})
-	d.bgpd.ensure(d, in.Speakers, in.FRR, func() *bgpd.Manager {
+	d.bgpd.Ensure(d.group, in.Speakers, in.FRR, func() *bgpd.Manager {
 		return bgpd.New(in.FRR.VTYSocket("bgpd"), d.log.Logger, func(speakers map[string]model.Speaker) { d.Post(core.Speakers(speakers)) })
 	})
 }
 
 func (d *daemon) startBackend() {
 	if d.claimed != nil {
-		d.backend.start(d, d.place, d.claimed)
+		d.backend.Ensure(d.group, true, d.place, func() fib.Backend { return d.claimed })
 	}
 	d.claimed = nil
 }
 
 func (d *daemon) syncOutputs(cfg *config.Config) {
 	log := d.log.Logger
-	if place := placeOf(cfg); place != d.place {
-		d.place = place
-		d.writer.WritePlace(place)
+	if here := place.Of(cfg); here != d.place {
+		d.place = here
+		d.writer.WritePlace(here)
 	}
-	d.backend.ensure(d, d.place != state.Place{}, d.place, func() fib.Backend { return openBackend(d.place, d.table, false, log) })
-	d.bgpls.ensure(d, cfg.BGPLS != nil, bgplsKey(cfg.BGPLS), func() *bgpls.Exporter { return bgpls.New(*cfg.BGPLS, log) })
-	d.ted.ensure(d, cfg.TED, cfg.FRR, func() *ted.Feeder { return ted.New(cfg.FRR, log) })
-	d.ospf.ensure(d, cfg.OSPF != nil, *cmp.Or(cfg.OSPF, &config.OSPF{}), func() *ospf.Flooder {
+	d.backend.Ensure(d.group, d.place != model.Place{}, d.place, func() fib.Backend { return place.Open(d.place, d.table, false, log) })
+	d.bgpls.Ensure(d.group, cfg.BGPLS != nil, bgplsKey(cfg.BGPLS), func() *bgpls.Exporter { return bgpls.New(*cfg.BGPLS, log) })
+	d.ted.Ensure(d.group, cfg.TED, cfg.FRR, func() *ted.Feeder { return ted.New(cfg.FRR, log) })
+	d.ospf.Ensure(d.group, cfg.OSPF != nil, *cmp.Or(cfg.OSPF, &config.OSPF{}), func() *ospf.Flooder {
 		return ospf.New(*cfg.OSPF, log, func(area model.Graph) { d.Post(core.Area(area)) })
 	})
 	settings := fpm.Settings{FPM: cfg.FPM, Protocol: cfg.Routes.KernelProtocol()}
-	d.fpm.ensure(d, settings.Listen.IsValid(), settings, func() *fpm.Server { return fpm.New(settings, log, d.timeConfirmations) })
-	d.metrics.ensure(d, cfg.Metrics.IsValid(), cfg.Metrics, func() *metrics.Server {
+	d.fpm.Ensure(d.group, settings.Listen.IsValid(), settings, func() *fpm.Server { return fpm.New(settings, log, d.timeConfirmations) })
+	d.metrics.Ensure(d.group, cfg.Metrics.IsValid(), cfg.Metrics, func() *metrics.Server {
 		server := metrics.New(cfg.Metrics, log, d.api.Snapshot)
 		d.table.TimeInstalls(func(took time.Duration) { server.Installed.Observe(took.Seconds()) })
 		return server
@@ -96,25 +98,25 @@ func bgplsKey(table *config.BGPLS) string {
 }
 
 func (d *daemon) export(e *core.Effects) {
-	if d.bgpls.running {
+	if d.bgpls.Running {
 		for _, claimants := range e.Prefixes {
-			d.bgpls.runner.SetPrefixes(claimants.Key, claimants.Prefixes)
+			d.bgpls.Runner.SetPrefixes(claimants.Key, claimants.Prefixes)
 		}
 	}
 	if e.Graph == nil {
 		return
 	}
-	if d.bgpd.running {
-		d.bgpd.runner.Set(e.Peers)
+	if d.bgpd.Running {
+		d.bgpd.Runner.Set(e.Peers)
 	}
-	if d.ted.running {
-		d.ted.runner.SetGraph(*e.Graph)
+	if d.ted.Running {
+		d.ted.Runner.SetGraph(*e.Graph)
 	}
-	if d.ospf.running {
-		d.ospf.runner.SetGraph(*e.Graph)
+	if d.ospf.Running {
+		d.ospf.Runner.SetGraph(*e.Graph)
 	}
-	if d.bgpls.running {
-		d.bgpls.runner.SetGraph(e.Graph.With(e.Area))
+	if d.bgpls.Running {
+		d.bgpls.Runner.SetGraph(e.Graph.With(e.Area))
 	}
 }
 
@@ -122,13 +124,13 @@ func (d *daemon) export(e *core.Effects) {
 func (d *daemon) timeConfirmations(told []model.Destination) {
 	at := time.Now()
 	d.Inspect(func(m *core.Machine) {
-		if !d.metrics.running {
+		if !d.metrics.Running {
 			return
 		}
 		for _, key := range m.KeysOf(told) {
 			if hops, _ := d.DataPlane(key); d.table.Desired(key).Matches(hops) {
 				if took, first := d.table.Confirm(key, at); first {
-					d.metrics.runner.Confirmed.Observe(took.Seconds())
+					d.metrics.Runner.Confirmed.Observe(took.Seconds())
 				}
 			}
 		}
@@ -143,9 +145,9 @@ func (d *daemon) Outputs() (outputs []model.OutputStatus) {
 	}
 	outputs = appendStatus(appendStatus(appendStatus(outputs, &d.fpm), &d.metrics), &d.bgpd)
 	outputs = appendStatus(appendStatus(outputs, &d.ted), &d.ospf)
-	if d.bgpls.running {
-		for _, session := range d.bgpls.runner.Sessions() {
-			session.Backlog = d.bgpls.runner.Backlog()
+	if d.bgpls.Running {
+		for _, session := range d.bgpls.Runner.Sessions() {
+			session.Backlog = d.bgpls.Runner.Backlog()
 			outputs = append(outputs, session)
 		}
 	}
@@ -153,15 +155,15 @@ func (d *daemon) Outputs() (outputs []model.OutputStatus) {
 }
 
 type output interface {
-	runner
+	service.Runner
 	Status() model.OutputStatus
 }
 
-func appendStatus[K comparable, R output](outputs []model.OutputStatus, s *service[K, R]) []model.OutputStatus {
-	if !s.running {
+func appendStatus[K comparable, R output](outputs []model.OutputStatus, s *service.Slot[K, R]) []model.OutputStatus {
+	if !s.Running {
 		return outputs
 	}
-	return append(outputs, s.runner.Status())
+	return append(outputs, s.Runner.Status())
 }
 
 // SocketCounters implements api.Daemon.
@@ -169,16 +171,16 @@ func (d *daemon) SocketCounters(port int) model.SocketCounters { return d.socket
 
 // Peers implements api.Daemon.
 func (d *daemon) Peers(intents []model.PeerIntent) []model.Peer {
-	if !d.bgpd.running {
+	if !d.bgpd.Running {
 		return nil
 	}
-	return d.bgpd.runner.Peers(intents)
+	return d.bgpd.Runner.Peers(intents)
 }
 
 // DataPlane implements api.Daemon.
 func (d *daemon) DataPlane(key model.Key) ([]model.KernelHop, bool) {
-	if !d.fpm.running {
+	if !d.fpm.Running {
 		return nil, false
 	}
-	return d.fpm.runner.Hops(key.Destination()), true
+	return d.fpm.Runner.Hops(key.Destination()), true
 }

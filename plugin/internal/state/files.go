@@ -110,32 +110,24 @@ func (f frrFile) decode() core.FRRFacts {
 	return facts
 }
 
-// Place is the configuration that says where a back end puts its routes, and which it owns there.
-// Its file exists for as long as there may be any. The zero value is nowhere.
-type Place struct {
-	Backend  config.Backend  `json:"backend"`
-	RunDir   string          `json:"run_dir"`
-	Type     zebra.RouteType `json:"type"`
-	Protocol uint8           `json:"protocol"`
+type placeFile model.Place
 
-	Address netip.AddrPort `json:"address"`
-	// Ownership is the northbound back end's distances and tags as JSON, which keeps a Place comparable.
-	Ownership string `json:"ownership"`
-}
-
-func (p Place) check() error {
-	if p.Backend == config.BackendKernel && p.Protocol <= 16 || p.Backend == config.BackendZebra && p.Type.Protocol() == 0 {
+func (p placeFile) check() error {
+	if p.Backend == config.BackendKernel && p.Protocol <= 16 || p.Backend == config.BackendZebra && zebra.RouteType(p.Type).Protocol() == 0 {
 		return fmt.Errorf("no back end owns the routes of %+v", p)
 	}
 	return nil
 }
 
 // LoadPlace returns where an earlier run of this boot may have left routes.
-func (s *Store) LoadPlace() (Place, error) { return load[Place](s, placeName) }
+func (s *Store) LoadPlace() (model.Place, error) {
+	place, err := load[placeFile](s, placeName)
+	return model.Place(place), err
+}
 
 // SavePlace reports whether it succeeded.
-func (s *Store) SavePlace(place Place) bool {
-	err := save(s, placeName, place, outlivesCrash)
+func (s *Store) SavePlace(place model.Place) bool {
+	err := save(s, placeName, placeFile(place), outlivesCrash)
 	if err != nil {
 		s.log.Warn("cannot note where the routes are; a restart may lose them for a moment", "error", err)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"lldproute/plugin/internal/core"
 	"lldproute/plugin/internal/core/announce"
+	"lldproute/plugin/internal/model"
 )
 
 // Writer carries out the core's Saves. It never makes its caller wait for the disk.
@@ -81,7 +82,7 @@ func (w *Writer) Write(saves *core.Saves) {
 }
 
 // WritePlace queues a Store.SavePlace.
-func (w *Writer) WritePlace(place Place) {
+func (w *Writer) WritePlace(place model.Place) {
 	w.others.queue(placeName, func() { w.store.SavePlace(place) })
 }
 

@@ -115,7 +115,7 @@ func (r *RIB) collect(port *Port, v verdict) (paths []portPath) {
 	return paths
 }
 
-// SetPolicy applies a port's new policy to what was already heard. A limit
+// SetPolicy applies a port's new policy to the claims that it already has. A limit
 // lowered below the present count turns no prefix out.
 func (r *RIB) SetPolicy(port *Port, policy *config.Port) {
 	old := port.Policy

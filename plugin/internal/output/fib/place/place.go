@@ -1,0 +1,70 @@
+// Package place picks the back end for a configuration.
+package place
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"maps"
+	"slices"
+
+	"lldproute/config"
+	"lldproute/plugin/internal/model"
+	"lldproute/plugin/internal/output/fib"
+	"lldproute/plugin/internal/output/fib/kernel"
+	"lldproute/plugin/internal/output/fib/staticd"
+	zebrafib "lldproute/plugin/internal/output/fib/zebra"
+	"lldproute/zebra"
+)
+
+// Of returns where a configuration puts its routes.
+func Of(cfg *config.Config) model.Place {
+	switch routes := cfg.Routes; {
+	case !cfg.Learns().Any(config.Routing):
+		return model.Place{}
+	case routes.Backend == config.BackendKernel:
+		return model.Place{Backend: routes.Backend, Protocol: routes.Protocol}
+	case routes.Backend == config.BackendNorthbound:
+		tags := slices.AppendSeq([]uint32{routes.Tag, routes.AnycastTag, routes.LocatorTag, routes.DrainTag}, maps.Values(routes.AlgorithmTags))
+		slices.Sort(tags)
+		owned, _ := json.Marshal(staticd.Ownership{ // plain data, which always encodes
+			Distances: []uint8{routes.Distance, routes.DrainDistance, model.GatewayDistance},
+			Tags:      slices.DeleteFunc(tags, func(tag uint32) bool { return tag == 0 }),
+		})
+		return model.Place{Backend: routes.Backend, Address: cfg.Northbound, Ownership: string(owned)}
+	default:
+		return model.Place{Backend: routes.Backend, RunDir: cfg.FRR.RunDir, Type: string(routes.Type)}
+	}
+}
+
+// Open returns the back end of a place. Resuming says that an earlier run left its routes there.
+func Open(p model.Place, table *fib.Table, resuming bool, log *slog.Logger) fib.Backend {
+	switch p.Backend {
+	case config.BackendKernel:
+		return kernel.New(p.Protocol, table, resuming, log)
+	case config.BackendNorthbound:
+		var owned staticd.Ownership
+		_ = json.Unmarshal([]byte(p.Ownership), &owned) // at worst it owns nothing
+		return staticd.New(p.Address, owned, table, resuming, log)
+	default:
+		return zebrafib.New(config.FRR{RunDir: p.RunDir}, zebra.RouteType(p.Type), table, resuming, log)
+	}
+}
+
+// Flush removes all our routes from a place.
+func Flush(p model.Place, log *slog.Logger) error {
+	if p == (model.Place{}) {
+		return nil
+	}
+	backend := Open(p, fib.NewTable(), false, log)
+	if err := backend.Claim(); err != nil {
+		return err
+	}
+	stopped, cancel := context.WithCancel(context.Background())
+	cancel()
+	if err := backend.Run(stopped); !errors.Is(err, fib.ErrAway) {
+		return err
+	}
+	return nil
+}
