@@ -45,11 +45,13 @@ func (s *Sockets) Open(order core.Socket, deliver func(core.Event)) error {
 	}
 	sock.Port, sock.member = raw, order.Member
 	handle := func(frame lldp.Frame) { deliver(core.Frame{Port: index, Frame: frame}) }
-	err = s.poller.Add(raw.SyscallConn(), func() {
-		if _, err := raw.Drain(handle); err != nil {
+	err = s.poller.Add(raw.SyscallConn(), func() bool {
+		more, err := raw.Drain(handle)
+		if err != nil {
 			s.release(sock)
 			deliver(core.SocketState{Port: index, Failure: err.Error()})
 		}
+		return more
 	})
 	if err != nil {
 		s.release(sock)

@@ -15,7 +15,7 @@ import (
 type Poller struct {
 	fd      int
 	file    *os.File
-	readers map[int32]func() // by descriptor
+	readers map[int32]func() bool // by descriptor
 	events  []unix.EpollEvent
 	ready   chan struct{}
 }
@@ -29,7 +29,7 @@ func New() (*Poller, error) {
 	if err != nil {
 		return nil, fmt.Errorf("make an epoll set: %w", err)
 	}
-	p := &Poller{fd: fd, file: os.NewFile(uintptr(fd), "epoll"), readers: map[int32]func(){}, events: make([]unix.EpollEvent, 1), ready: make(chan struct{}, 1)}
+	p := &Poller{fd: fd, file: os.NewFile(uintptr(fd), "epoll"), readers: map[int32]func() bool{}, events: make([]unix.EpollEvent, 1), ready: make(chan struct{}, 1)}
 	raw, err := p.file.SyscallConn()
 	if err != nil {
 		return nil, errors.Join(err, p.file.Close())
@@ -53,8 +53,8 @@ func (p *Poller) signal() {
 // Ready receives when a socket may have data.
 func (p *Poller) Ready() <-chan struct{} { return p.ready }
 
-// Add has Read call read whenever the socket has data.
-func (p *Poller) Add(socket syscall.RawConn, read func()) (failure error) {
+// Add has Read call read whenever the socket has data. read reports whether it has left some.
+func (p *Poller) Add(socket syscall.RawConn, read func() (more bool)) (failure error) {
 	err := socket.Control(func(fd uintptr) {
 		if failure = unix.EpollCtl(p.fd, unix.EPOLL_CTL_ADD, int(fd), &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(fd)}); failure == nil {
 			p.readers[int32(fd)] = read
@@ -76,14 +76,10 @@ func (p *Poller) Remove(socket syscall.RawConn) {
 
 // Read gives each socket that has data one turn. If any has more, Ready receives again.
 func (p *Poller) Read() {
-	ready := p.poll()
-	for _, event := range ready {
-		if read := p.readers[event.Fd]; read != nil {
-			read()
+	for _, event := range p.poll() {
+		if read := p.readers[event.Fd]; read != nil && read() {
+			p.signal()
 		}
-	}
-	if len(ready) > 0 && len(p.poll()) > 0 {
-		p.signal()
 	}
 }
 
