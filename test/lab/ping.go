@@ -50,12 +50,24 @@ func (n *Node) StartPing(target netip.Addr, interval time.Duration) (*Pinger, er
 		p.conn, err = icmp.ListenPacket(network, "")
 		return err
 	})
+	if err == nil && target.Is6() {
+		err = p.acceptOnlyReplies()
+	}
 	if err != nil {
 		return nil, err
 	}
 	p.sender.Go(func() { p.send(interval) })
 	p.receiver.Go(p.receive)
 	return p, nil
+}
+
+// acceptOnlyReplies keeps out neighbour discovery. To name a link-local sender's zone, Go lists the
+// interfaces, which blocks for seconds while the kernel takes down another test's namespaces.
+func (p *Pinger) acceptOnlyReplies() error {
+	var filter ipv6.ICMPFilter
+	filter.SetAll(true)
+	filter.Accept(ipv6.ICMPTypeEchoReply)
+	return p.conn.IPv6PacketConn().SetICMPFilter(&filter)
 }
 
 func (p *Pinger) send(interval time.Duration) {
