@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Poller is an epoll set. Only Ready may be used beside its other methods.
+// Poller is an epoll set. Only Ready and Signal may be used beside its other methods.
 type Poller struct {
 	fd      int
 	file    *os.File
@@ -36,14 +36,15 @@ func New() (*Poller, error) {
 	}
 	go func() {
 		_ = raw.Read(func(uintptr) bool { // it ends with Close
-			p.signal()
+			p.Signal()
 			return false
 		})
 	}()
 	return p, nil
 }
 
-func (p *Poller) signal() {
+// Signal makes Ready receive.
+func (p *Poller) Signal() {
 	select {
 	case p.ready <- struct{}{}:
 	default:
@@ -78,7 +79,7 @@ func (p *Poller) Remove(socket syscall.RawConn) {
 func (p *Poller) Read() {
 	for _, event := range p.poll() {
 		if read := p.readers[event.Fd]; read != nil && read() {
-			p.signal()
+			p.Signal()
 		}
 	}
 }

@@ -1,10 +1,8 @@
 package mirror
 
 import (
-	"context"
 	"errors"
 	"maps"
-	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -48,34 +46,6 @@ func (routes Routes) Remove() error {
 		}
 	}
 	return nil
-}
-
-// Follow lists the routes, calls listed, and keeps the mirror up to date until ctx ends or
-// notifications are lost. It holds the lock whenever it uses the mirror.
-func (m *Mirror) Follow(ctx context.Context, lock sync.Locker, listed func()) error {
-	const nextHopGroup = 1 << (unix.RTNLGRP_NEXTHOP - 1)
-	events, err := rtnl.Dial(unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE | unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | nextHopGroup)
-	if err != nil {
-		return err
-	}
-	defer events.Close()
-	defer context.AfterFunc(ctx, events.Close)()
-	if err := events.IgnoreOtherProtocols(m.protocol); err != nil {
-		return err
-	}
-	lock.Lock()
-	err = m.Refresh(nil)
-	lock.Unlock()
-	if err != nil {
-		return err
-	}
-	listed()
-	return events.Follow(func(message rtnl.Message) error {
-		lock.Lock()
-		defer lock.Unlock()
-		m.Apply(message)
-		return nil
-	}, nil)
 }
 
 // Refresh asks the kernel for the routes through some links, or with none for all routes.

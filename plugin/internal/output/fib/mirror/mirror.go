@@ -25,6 +25,7 @@ type Mirror struct {
 	objects  rtnl.NextHopObjects
 	// changed is called for each route whose next hops may have changed.
 	changed func(model.Destination)
+	following
 }
 
 // path is the next hops that routes share, so that an event costs only the routes that it affects.

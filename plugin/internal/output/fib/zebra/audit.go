@@ -111,9 +111,13 @@ func (a *auditor) confirm(key model.Key) bool {
 		return false
 	}
 	a.vrfs[key.VRF.Value().KernelTable()] = key.VRF
+	isNew := a.table.Installed(key) == nil
+	if !isNew && a.kernel.InBurst() {
+		a.kernel.CatchUp() // or a live route would be called missing
+	}
 	status, exceptions, d := a.compare(key, route)
 	// The kernel's notification may be unread yet, so a new route is not reported as missing before its first repair.
-	if d == nil || d.repairs > 0 || a.table.Installed(key) != nil {
+	if d == nil || d.repairs > 0 || !isNew {
 		a.table.Correct(key, route, status, exceptions)
 	}
 	if d != nil {
@@ -238,6 +242,7 @@ func (a *auditor) repair() (toDelete []model.Key) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.armedFor = time.Time{}
+	a.kernel.CatchUp()
 	keys, links := a.dueDisputes()
 	if len(keys) == 0 {
 		return nil
