@@ -26,7 +26,7 @@ const (
 type Port struct {
 	conn *packet.Conn
 	raw  syscall.RawConn
-	turn turn
+	turn *turn
 }
 
 // Open opens the interface with this index, and joins 802.1AB's group addresses.
@@ -50,7 +50,7 @@ func Open(index int, member bool) (*Port, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open a raw socket: %w", err)
 	}
-	p := &Port{conn: conn}
+	p := &Port{conn: conn, turn: &turn{}}
 	if p.raw, err = conn.SyscallConn(); err == nil {
 		err = p.control(func(fd int) error { return configure(fd, index) })
 	}

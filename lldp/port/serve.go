@@ -35,7 +35,7 @@ func (p *Port) Serve(handle func(lldp.Frame)) error {
 // Drain calls handle for the frames that are waiting, as Serve does, but returns instead of waiting
 // for more. It reports whether it has left some unread. Only one goroutine may call it at a time.
 func (p *Port) Drain(handle func(lldp.Frame)) (more bool, failure error) {
-	t := &p.turn
+	t := p.turn
 	if t.run == nil {
 		t.run = func(fd uintptr) { t.more, t.failure = drain(int(fd), t.handle) }
 	}
