@@ -28,6 +28,8 @@ type Saved struct {
 	Verdicts map[netip.Prefix]model.Verdict
 	// Outage is the time since the last heartbeat, or nil if there is none.
 	Outage *time.Duration
+	// SinceLastWrite, if not nil, is the most that the outage can have been, for a release that kept no heartbeat.
+	SinceLastWrite *time.Duration
 }
 
 // SavedPort is what a port has received.
@@ -111,11 +113,14 @@ func (m *Machine) beat() {
 
 // restoreVerdicts believes them only after an outage so short that a neighbour may still have our prefixes.
 func (m *Machine) restoreVerdicts(cfg *config.Config, saved *Saved) {
-	if saved.Outage != nil && *saved.Outage > longestTTL(cfg)+heartbeatInterval(cfg) {
+	isShort := func(outage *time.Duration) bool {
+		return outage != nil && *outage <= longestTTL(cfg)+heartbeatInterval(cfg)
+	}
+	if saved.Outage != nil && !isShort(saved.Outage) {
 		m.log.Info("the health checks' verdicts are too old to be believed", slog.Duration("outage", saved.Outage.Round(time.Second)))
 		return
 	}
-	m.announcer.RestoreVerdicts(saved.Verdicts, saved.Outage == nil)
+	m.announcer.RestoreVerdicts(saved.Verdicts, saved.Outage == nil && !isShort(saved.SinceLastWrite))
 }
 
 func (e CheckResult) apply(m *Machine) {

@@ -158,6 +158,8 @@ func (s *Store) Load() (core.Saved, error) {
 	}
 	if heartbeat.Uptime > 0 {
 		saved.Outage = new(uptime() - heartbeat.Uptime)
+	} else {
+		saved.SinceLastWrite = s.sinceLastWrite(append(s.names(portPrefix), verdictsName))
 	}
 	return saved, nil
 }

@@ -65,6 +65,18 @@ func (s *Store) names(prefix string) []string {
 	return names
 }
 
+// sinceLastWrite returns the age of the newest of these files, or nil if the clock cannot tell.
+func (s *Store) sinceLastWrite(names []string) (least *time.Duration) {
+	for _, name := range names {
+		if info, err := os.Stat(s.path(name)); err == nil {
+			if age := time.Since(info.ModTime()); age >= 0 && (least == nil || age < *least) {
+				least = &age
+			}
+		}
+	}
+	return least
+}
+
 // remove deletes a file.
 func (s *Store) remove(name string) error {
 	if err := os.Remove(s.path(name)); !errors.Is(err, fs.ErrNotExist) {
