@@ -153,6 +153,7 @@ func (m *Machine) resolveOn(ports []*rib.Port) {
 
 func (e RouteReports) apply(m *Machine) {
 	m.env.RIB.SetOutage(e.Outage)
+	m.out.Changed.Routes = slices.Grow(m.out.Changed.Routes, len(e.Reports))
 	for _, report := range e.Reports {
 		if m.env.RIB.Report(report) {
 			m.out.Changed.Routes = append(m.out.Changed.Routes, report.Key)

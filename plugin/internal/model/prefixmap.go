@@ -129,20 +129,30 @@ func (m *shrinkingMap[K, V]) all(yield func(K, V) bool) {
 type tableMap[T comparable, V any] struct {
 	tables map[T]*PrefixMap[V]
 	len    int
+	// latest, if not nil, is the table that was last set. Most machines have only one.
+	latest     *PrefixMap[V]
+	latestName T
+}
+
+func (m *tableMap[T, V]) table(name T) *PrefixMap[V] {
+	if m.latest != nil && name == m.latestName {
+		return m.latest
+	}
+	return m.tables[name]
 }
 
 // Len returns how many keys it holds.
 func (m *tableMap[T, V]) Len() int { return m.len }
 
 func (m *tableMap[T, V]) lookup(table T, prefix netip.Prefix) (value V, ok bool) {
-	if prefixes := m.tables[table]; prefixes != nil {
+	if prefixes := m.table(table); prefixes != nil {
 		return prefixes.Lookup(prefix)
 	}
 	return value, false
 }
 
 func (m *tableMap[T, V]) set(table T, prefix netip.Prefix, value V) {
-	prefixes := m.tables[table]
+	prefixes := m.table(table)
 	if prefixes == nil {
 		if m.tables == nil {
 			m.tables = map[T]*PrefixMap[V]{}
@@ -150,13 +160,14 @@ func (m *tableMap[T, V]) set(table T, prefix netip.Prefix, value V) {
 		prefixes = &PrefixMap[V]{}
 		m.tables[table] = prefixes
 	}
+	m.latest, m.latestName = prefixes, table
 	before := prefixes.Len()
 	prefixes.Set(prefix, value)
 	m.len += prefixes.Len() - before
 }
 
 func (m *tableMap[T, V]) delete(table T, prefix netip.Prefix) {
-	prefixes := m.tables[table]
+	prefixes := m.table(table)
 	if prefixes == nil {
 		return
 	}
@@ -164,6 +175,7 @@ func (m *tableMap[T, V]) delete(table T, prefix netip.Prefix) {
 	prefixes.Delete(prefix)
 	if m.len += prefixes.Len() - before; prefixes.Len() == 0 {
 		delete(m.tables, table)
+		m.latest = nil
 	}
 }
 

@@ -110,6 +110,7 @@ func (r *RIB) set(s *Sender, c Claim) {
 		delete(s.locators, c.Prefix)
 	}
 	r.touch(s, c.Prefix)
+	p.fresh = true
 	r.judge(c.Prefix, p)
 }
 

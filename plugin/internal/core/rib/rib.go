@@ -110,6 +110,8 @@ type path struct {
 	next   *path
 	Attributes
 	verdict verdict
+	// fresh is whether it was set since the last Flush, and so is among the dirty ones already.
+	fresh bool
 }
 
 // entry is one prefix.
@@ -218,8 +220,10 @@ func (r *RIB) SetNode(s *Sender, node model.NodeID) {
 		return
 	}
 	s.Node = node
-	for prefix := range s.paths.All() {
-		r.touch(s, prefix)
+	for prefix, p := range s.paths.All() {
+		if !p.fresh {
+			r.touch(s, prefix)
+		}
 	}
 }
 
@@ -230,8 +234,8 @@ func (r *RIB) SetHops(s *Sender, hops [2]Hop) {
 	if old[0].NextHop == hops[0].NextHop && old[1].NextHop == hops[1].NextHop {
 		return
 	}
-	for prefix := range s.paths.All() {
-		if f := Family(prefix.Addr()); old[f].NextHop != hops[f].NextHop {
+	for prefix, p := range s.paths.All() {
+		if f := Family(prefix.Addr()); !p.fresh && old[f].NextHop != hops[f].NextHop {
 			r.touch(s, prefix)
 		}
 	}

@@ -20,8 +20,12 @@ func (r *RIB) usable(prefix netip.Prefix, p *path) bool {
 
 // best appends the usable paths of the lowest metric to buffer, in a stable order.
 func (r *RIB) best(key model.Key, buffer []*path) []*path {
+	return r.bestOf(key, r.entries.Get(key).paths, buffer)
+}
+
+func (r *RIB) bestOf(key model.Key, paths *path, buffer []*path) []*path {
 	best := buffer[:0]
-	for p := r.entries.Get(key).paths; p != nil; p = p.next {
+	for p := paths; p != nil; p = p.next {
 		r.steps.Add(1)
 		switch {
 		case !r.usable(key.Prefix, p), len(best) > 0 && p.rank() > best[0].rank():
@@ -90,7 +94,10 @@ func (r *RIB) Flush(changes []model.Change) ([]model.Change, []model.Key) {
 		if !known {
 			continue
 		}
-		route := r.route(key, r.best(key, buffer))
+		for p := e.paths; p != nil; p = p.next {
+			p.fresh = false
+		}
+		route := r.route(key, r.bestOf(key, e.paths, buffer))
 		if !route.Equal(e.route) {
 			changes = append(changes, model.Change{Key: key, Route: route})
 			r.entries.Set(key, entry{paths: e.paths, route: route})
@@ -99,7 +106,10 @@ func (r *RIB) Flush(changes []model.Change) ([]model.Change, []model.Key) {
 		if route == nil {
 			delete(r.draining, key)
 		}
-		if r.noteConflict(key); e.paths == nil {
+		if len(r.conflicts) > 0 || e.paths != nil && e.paths.next != nil {
+			r.noteConflict(key)
+		}
+		if e.paths == nil {
 			r.entries.Delete(key)
 		}
 	}
