@@ -47,13 +47,14 @@ func (c *Conn) Send(messages []byte) error {
 
 // Drain hands over a batch of the messages that are waiting, if any.
 func (c *Conn) Drain(handle func(Message) error) (failure error) {
-	err := c.raw.Control(func(fd uintptr) { _, failure = readBatch(int(fd), c.buffer, 0, handle) })
+	err := c.raw.Control(func(fd uintptr) { _, failure = c.readBatch(int(fd), 0, handle) })
 	return errors.Join(err, failure)
 }
 
 // Follow hands over the notifications as they come, until handle fails or c is closed. If there is an
 // afterBatch, it follows each batch, empty ones too, and reports whether to read again without waiting.
 func (c *Conn) Follow(handle func(Message) error, afterBatch func() (again bool)) error {
+	const readsOfALoneNotification = 2
 	return c.follow(readsOfALoneNotification, handle, afterBatch)
 }
 
@@ -61,7 +62,7 @@ func (c *Conn) follow(quietReads int, handle func(Message) error, afterBatch fun
 	for failure == nil {
 		if err := c.raw.Read(func(fd uintptr) (done bool) {
 			var more bool
-			more, failure = readBatch(int(fd), c.buffer, quietReads, handle)
+			more, failure = c.readBatch(int(fd), quietReads, handle)
 			return failure != nil || afterBatch != nil && afterBatch() || more
 		}); err != nil {
 			return err
@@ -70,23 +71,21 @@ func (c *Conn) follow(quietReads int, handle func(Message) error, afterBatch fun
 	return failure
 }
 
-const readsOfALoneNotification = 2
-
 // Batch is the most datagrams that are read in one go.
 const Batch = 512
 
 // readBatch reports whether more may be waiting.
-func readBatch(fd int, buffer []byte, quietReads int, handle func(Message) error) (more bool, _ error) {
+func (c *Conn) readBatch(fd, quietReads int, handle func(Message) error) (more bool, _ error) {
 	for count := range Batch {
 		read := unix.Read
 		if count < quietReads {
 			read = readQuietly
 		}
-		n, err := read(fd, buffer)
+		n, err := read(fd, c.buffer)
 		if errors.Is(err, unix.EAGAIN) {
 			return false, nil
 		}
-		for m, rest, ok := Cut(buffer[:max(0, n)]); ok && err == nil; m, rest, ok = Cut(rest) {
+		for m, rest, ok := Cut(c.buffer[:max(0, n)]); ok && err == nil; m, rest, ok = Cut(rest) {
 			err = handle(m)
 		}
 		if err != nil {

@@ -18,13 +18,13 @@ type Feed struct {
 	file   *os.File
 	raw    syscall.RawConn
 	poller *poller.Poller
-	buffer []byte
+	slots  *slots
 }
 
 // IntoFeed closes c and returns what it would have heard.
 func (c *Conn) IntoFeed() (_ *Feed, failure error) {
 	defer c.Close()
-	f := &Feed{buffer: c.buffer}
+	f := &Feed{}
 	err := c.raw.Control(func(fd uintptr) {
 		var own int
 		if own, failure = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0); failure == nil {
@@ -43,7 +43,10 @@ func (c *Conn) IntoFeed() (_ *Feed, failure error) {
 		_ = f.file.Close()
 		return nil, err
 	}
-	if err := f.poller.Add(f.raw, nil); err != nil {
+	if f.slots, err = newSlots(); err == nil {
+		err = f.poller.Add(f.raw, nil)
+	}
+	if err != nil {
 		f.Close()
 		return nil, err
 	}
@@ -53,12 +56,13 @@ func (c *Conn) IntoFeed() (_ *Feed, failure error) {
 // Close closes the socket.
 func (f *Feed) Close() {
 	f.poller.Close()
+	f.slots.free()
 	_ = f.file.Close()
 }
 
 // Drain hands over a batch of the notifications that are waiting, and reports whether there may be more.
 func (f *Feed) Drain(handle func(Message) error) (more bool, failure error) {
-	err := f.raw.Control(func(fd uintptr) { more, failure = readBatch(int(fd), f.buffer, readsOfALoneNotification, handle) })
+	err := f.raw.Control(func(fd uintptr) { more, failure = f.slots.read(int(fd), handle) })
 	return more, errors.Join(err, failure)
 }
 

@@ -112,8 +112,16 @@ func (a *auditor) confirm(key model.Key) bool {
 	}
 	a.vrfs[key.VRF.Value().KernelTable()] = key.VRF
 	isNew := a.table.Installed(key) == nil
-	if !isNew && a.kernel.InBurst() {
-		a.kernel.CatchUp() // or a live route would be called missing
+	if a.kernel.InBurst() {
+		if isNew && a.disputes[key] == nil && len(a.kernel.Hops(key.Destination())) == 0 {
+			d := &dispute{route: route, confirmed: true} // the kernel's notification will settle it
+			a.disputes[key] = d
+			a.schedule(d, afterNotice)
+			return true
+		}
+		if !isNew {
+			a.kernel.CatchUp() // or a live route would be called missing
+		}
 	}
 	status, exceptions, d := a.compare(key, route)
 	// The kernel's notification may be unread yet, so a new route is not reported as missing before its first repair.
