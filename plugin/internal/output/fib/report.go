@@ -80,8 +80,19 @@ func (t *Table) reason(key model.Key) string {
 func (t *Table) noteNews(key model.Key, e *entry) {
 	if !e.has(reported) {
 		e.flags |= reported
-		t.reported = append(t.reported, key)
+		if t.reported = append(t.reported, key); len(t.reported) == 1 {
+			t.announceNews()
+		}
+	}
+}
+
+// announceNews waits a little while the back end has a burst to write, so that the reports do not compete with it.
+func (t *Table) announceNews() {
+	const burst, delay = 256, 40 * time.Millisecond
+	if len(t.queue) < burst {
 		signal(t.news)
+	} else {
+		time.AfterFunc(delay, func() { signal(t.news) })
 	}
 }
 
