@@ -76,6 +76,10 @@ type Agent struct {
 	MaxNeighbors     int
 	MaxNeighborBytes int
 	MaxRxRate        int
+
+	// ProbeInterval is 0 for no probes of next hops.
+	ProbeInterval time.Duration
+	ProbeMisses   int
 }
 
 // Port is a [[port]] table.
@@ -84,9 +88,11 @@ type Port struct {
 	Learn, Advertise Features
 	Allow            PrefixList
 	MaxPrefixes      int
-	ReceiveOnly      bool
-	ExpectGroup      *uint32 // nil for any
-	InterfaceID      uint32  // 0 for the ifindex
+	// AllowConnected accepts prefixes that lie in another interface's subnet.
+	AllowConnected bool
+	ReceiveOnly    bool
+	ExpectGroup    *uint32 // nil for any
+	InterfaceID    uint32  // 0 for the ifindex
 	Agent
 }
 
@@ -101,7 +107,7 @@ func (l *LLDP) read(t *table) {
 	l.ChassisID = get(t, "chassis_id", "", idText)
 	l.SystemName = get(t, "system_name", "", idText)
 	l.RouterID = get(t, "router_id", netip.Addr{}, routerID)
-	l.defaults = Agent{MaxNeighbors: 32, MaxNeighborBytes: 1 << 20, MaxRxRate: 5000}
+	l.defaults = Agent{MaxNeighbors: 32, MaxNeighborBytes: 1 << 20, MaxRxRate: 5000, ProbeInterval: time.Second, ProbeMisses: 3}
 	l.defaults.read(t)
 }
 
@@ -118,19 +124,33 @@ func (a *Agent) read(t *table) {
 	a.MaxNeighbors = get(t, "max_neighbors", a.MaxNeighbors, integer[int](1, 4096))
 	a.MaxNeighborBytes = get(t, "max_neighbor_bytes", a.MaxNeighborBytes, integer[int](256, 1<<24))
 	a.MaxRxRate = get(t, "max_rx_rate", a.MaxRxRate, integer[int](10, 1_000_000))
+	a.ProbeInterval = get(t, "probe_interval", a.ProbeInterval, probeInterval)
+	a.ProbeMisses = get(t, "probe_misses", a.ProbeMisses, integer[int](1, 100))
+}
+
+func probeInterval(value any) (time.Duration, error) {
+	if d, err := duration(0)(value); err == nil && d == 0 {
+		return 0, nil
+	}
+	d, err := duration(10 * time.Millisecond)(value)
+	if err != nil {
+		err = fmt.Errorf(`%w; "0s" turns probes off`, err)
+	}
+	return d, err
 }
 
 func (c *Config) readPort(t *table) {
 	p := Port{
-		Match:       need(t, "match", `"eth*"`, globs),
-		Learn:       get(t, "learn", 0, features),
-		Advertise:   get(t, "advertise", 0, features),
-		Allow:       get(t, "allow", nil, prefixList),
-		MaxPrefixes: get(t, "max_prefixes", 1000, integer[int](1, 10_000_000)),
-		InterfaceID: get(t, "interface_id", 0, integer[uint32](1, math.MaxUint32)),
-		ExpectGroup: get(t, "expect_group", nil, groupID),
-		ReceiveOnly: get(t, "receive_only", false, boolean),
-		Agent:       c.LLDP.defaults,
+		Match:          need(t, "match", `"eth*"`, globs),
+		Learn:          get(t, "learn", 0, features),
+		Advertise:      get(t, "advertise", 0, features),
+		Allow:          get(t, "allow", nil, prefixList),
+		MaxPrefixes:    get(t, "max_prefixes", 1000, integer[int](1, 10_000_000)),
+		AllowConnected: get(t, "allow_connected", false, boolean),
+		InterfaceID:    get(t, "interface_id", 0, integer[uint32](1, math.MaxUint32)),
+		ExpectGroup:    get(t, "expect_group", nil, groupID),
+		ReceiveOnly:    get(t, "receive_only", false, boolean),
+		Agent:          c.LLDP.defaults,
 	}
 	p.read(t)
 	if p.Advertise.Any(Routing) {

@@ -11,11 +11,12 @@
 package apiv1
 
 import (
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
+
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 )
 
 const (
@@ -2225,9 +2226,13 @@ type Counters struct {
 	BytesIn           uint64 `protobuf:"varint,17,opt,name=bytes_in,json=bytesIn,proto3" json:"bytes_in,omitempty"`
 	BytesOut          uint64 `protobuf:"varint,18,opt,name=bytes_out,json=bytesOut,proto3" json:"bytes_out,omitempty"`
 	// How often it came to hear another BGP group than it expects.
-	Miscablings   uint64 `protobuf:"varint,19,opt,name=miscablings,proto3" json:"miscablings,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Miscablings uint64 `protobuf:"varint,19,opt,name=miscablings,proto3" json:"miscablings,omitempty"`
+	// Probes of next hops, those that a next hop in use left unanswered, and how often one became unreachable.
+	ProbesOut       uint64 `protobuf:"varint,20,opt,name=probes_out,json=probesOut,proto3" json:"probes_out,omitempty"`
+	ProbeMisses     uint64 `protobuf:"varint,21,opt,name=probe_misses,json=probeMisses,proto3" json:"probe_misses,omitempty"`
+	NextHopFailures uint64 `protobuf:"varint,22,opt,name=next_hop_failures,json=nextHopFailures,proto3" json:"next_hop_failures,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Counters) Reset() {
@@ -2389,6 +2394,27 @@ func (x *Counters) GetBytesOut() uint64 {
 func (x *Counters) GetMiscablings() uint64 {
 	if x != nil {
 		return x.Miscablings
+	}
+	return 0
+}
+
+func (x *Counters) GetProbesOut() uint64 {
+	if x != nil {
+		return x.ProbesOut
+	}
+	return 0
+}
+
+func (x *Counters) GetProbeMisses() uint64 {
+	if x != nil {
+		return x.ProbeMisses
+	}
+	return 0
+}
+
+func (x *Counters) GetNextHopFailures() uint64 {
+	if x != nil {
+		return x.NextHopFailures
 	}
 	return 0
 }
@@ -3778,7 +3804,7 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\x06reason\x18\t \x01(\tR\x06reason\"\x15\n" +
 	"\x13ListCountersRequest\"J\n" +
 	"\x14ListCountersResponse\x122\n" +
-	"\bcounters\x18\x01 \x03(\v2\x16.lldproute.v1.CountersR\bcounters\"\x82\a\n" +
+	"\bcounters\x18\x01 \x03(\v2\x16.lldproute.v1.CountersR\bcounters\"\xf0\a\n" +
 	"\bCounters\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\tR\x04port\x12\x1b\n" +
 	"\tframes_in\x18\x02 \x01(\x04R\bframesIn\x12\x1d\n" +
@@ -3802,7 +3828,11 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\x13fetches_in_progress\x18\x10 \x01(\rR\x11fetchesInProgress\x12\x19\n" +
 	"\bbytes_in\x18\x11 \x01(\x04R\abytesIn\x12\x1b\n" +
 	"\tbytes_out\x18\x12 \x01(\x04R\bbytesOut\x12 \n" +
-	"\vmiscablings\x18\x13 \x01(\x04R\vmiscablings\x1aB\n" +
+	"\vmiscablings\x18\x13 \x01(\x04R\vmiscablings\x12\x1d\n" +
+	"\n" +
+	"probes_out\x18\x14 \x01(\x04R\tprobesOut\x12!\n" +
+	"\fprobe_misses\x18\x15 \x01(\x04R\vprobeMisses\x12*\n" +
+	"\x11next_hop_failures\x18\x16 \x01(\x04R\x0fnextHopFailures\x1aB\n" +
 	"\x14FramesDiscardedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\x1a@\n" +

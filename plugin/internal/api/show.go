@@ -84,6 +84,7 @@ func (s *Server) counters(m *core.Machine) (views []*apiv1.Counters) {
 			TlvsUnrecognized: c.UnrecognizedTLVs, FramesInErrors: c.FramesWithBadTLVs, Miscablings: c.Miscablings,
 			SendErrors: socket.SendErrors, BytesIn: c.BytesIn, BytesOut: socket.BytesOut,
 			RequestsIn: c.RequestsIn, RequestsOut: c.RequestsOut, ExtensionsIn: c.ExtensionsIn, ExtensionsOut: c.ExtensionsOut,
+			ProbesOut: c.Probes.Sent, ProbeMisses: c.Probes.Misses, NextHopFailures: c.Probes.Failures,
 			FetchTimeouts: c.FetchTimeouts, FailedChecks: c.Discards[agent.FaultCheck], FetchesInProgress: uint32(c.Fetching),
 		}
 		for _, fault := range [...]lldp.Fault{

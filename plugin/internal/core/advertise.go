@@ -58,7 +58,7 @@ func (p *port) describe() {
 	if p.Policy.Learn.Any(config.Prefixes|config.SRv6) || p.Policy.Advertise.Any(config.Gateways) {
 		system.Capabilities, system.Enabled = lldp.CapabilityRouter, 0
 	}
-	if p.Policy.Advertise.Any(config.Gateways) && p.m.announcer.HasUpstream(p.VRF.Value()) {
+	if p.advertises().Any(config.Gateways) && p.m.announcer.HasUpstream(p.VRF.Value()) {
 		system.Enabled = lldp.CapabilityRouter
 	}
 	system.Name = p.m.systemName()

@@ -21,7 +21,10 @@ type Effects struct {
 
 	Routes []model.Change
 	// Inherited are routes that an earlier run may have left. The back end removes those that are not desired.
-	Inherited     []model.Key
+	Inherited []model.Key
+	Probes    []model.Probe
+	// Unprobed are the links that route for no port any more.
+	Unprobed      []int
 	Solicitations []learn.Solicitation
 
 	// Inputs is set when the optional inputs change.
@@ -98,7 +101,7 @@ type NeighborChange struct {
 // reset empties the effects. It keeps the room of the lists that every frame uses, unless a burst has grown it.
 func (e *Effects) reset() {
 	*e = Effects{
-		Frames: reuse(e.Frames), Routes: reuse(e.Routes), Log: reuse(e.Log), Save: Saves{Ports: reuse(e.Save.Ports)},
+		Frames: reuse(e.Frames), Probes: e.Probes[:0], Routes: reuse(e.Routes), Log: reuse(e.Log), Save: Saves{Ports: reuse(e.Save.Ports)},
 		Changed: Changed{Neighbors: reuse(e.Changed.Neighbors), Announcements: reuse(e.Changed.Announcements), Routes: reuse(e.Changed.Routes)},
 	}
 }

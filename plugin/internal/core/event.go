@@ -24,6 +24,15 @@ type SocketState struct {
 	Failure string
 }
 
+// Answer is an ND, ARP or ping reply on a link that has been probed.
+type Answer model.Answer
+
+// ProbesUnsent says that a link has no socket for its probes.
+type ProbesUnsent struct {
+	Link    int
+	Failure string
+}
+
 // NetworkUpdate is what the kernel reports of links, addresses and neighbour caches.
 type NetworkUpdate struct {
 	// Full marks a listing of everything, which follows a start or lost events.

@@ -104,7 +104,7 @@ func (m *Machine) exportPrefixes(keys []model.Key) {
 	for _, key := range keys {
 		claimants := model.Claimants{Key: key}
 		for path := range m.env.RIB.PathsOf(key) {
-			if path.Accepted && !path.Locator && key.Prefix.Bits() > 0 {
+			if path.Accepted && path.State != model.Unreachable && !path.Locator && key.Prefix.Bits() > 0 {
 				claimants.Prefixes = append(claimants.Prefixes, model.NodePrefix{
 					Node: path.Sender.Node, Prefix: key.Prefix, Metric: path.Metric, Algorithm: path.Algorithm, Anycast: path.Anycast,
 				})

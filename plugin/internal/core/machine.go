@@ -42,6 +42,9 @@ type Machine struct {
 	// due are the ports that have chores.
 	due []*port
 
+	// subnets are those that interfaces have gained or lost in this batch.
+	subnets model.Subnets
+
 	setup    setup
 	identity identity
 	requests requests
@@ -59,7 +62,8 @@ func New(options Options) *Machine {
 	m.log = model.Log{Lines: &m.out.Log}
 	network := model.NewNetwork()
 	m.env = learn.Env{
-		Network: network, Steps: &m.steps, Solicitations: &m.out.Solicitations,
+		Network: network, Steps: &m.steps, Solicitations: &m.out.Solicitations, Probes: &m.out.Probes,
+		PortsOn: m.ports.on, Wake: func(p *learn.Port) { m.ports.byIndex[p.Link.Index].want(advance) },
 		RIB: rib.New(func(vrf model.VRF, addr netip.Addr) bool { return network.IsOwn(vrf.Index, addr) }, &m.steps),
 	}
 	m.announcer = announce.New(network, m.log, &m.steps)
@@ -113,6 +117,7 @@ func (m *Machine) Steps() model.Steps { return m.steps }
 
 // settle carries all changes through to the wire and the outputs.
 func (m *Machine) settle() {
+	m.applySubnets()
 	m.spreadAnnouncements()
 	if m.exports.due {
 		m.offerBGP()

@@ -1,6 +1,8 @@
 package core
 
 import (
+	"log/slog"
+
 	"lldproute/plugin/internal/model"
 )
 
@@ -20,6 +22,11 @@ func (e NetworkUpdate) apply(m *Machine) {
 		}
 		switch object := change.Object.(type) {
 		case model.Link:
+			if before.Master != object.Master { // it may be in another VRF now
+				for address := range network.Addresses(object.Index) {
+					m.subnets.Add(address)
+				}
+			}
 			if m.announcer.LinkChanged(before, object); !e.Full {
 				m.linkChanged(object)
 			}
@@ -48,6 +55,7 @@ func (m *Machine) linkChanged(link model.Link) {
 
 func (m *Machine) addressChanged(address model.Address) {
 	m.announcer.AddressChanged(address.Link, address.Addr)
+	m.subnets.Add(address)
 	m.resolveOn(m.env.RIB.AddressChanged(address.Addr))
 	for _, p := range m.ports.byRouted[address.Link] {
 		p.want(describe | resolve | solicitAnew)
@@ -59,5 +67,28 @@ func (m *Machine) cacheChanged(entry model.CacheEntry) {
 		if m.steps.Add(1); p.DependsOn(entry) {
 			p.want(resolve)
 		}
+	}
+}
+
+// applySubnets looks at the RIB once, however many subnets have changed.
+func (m *Machine) applySubnets() {
+	if m.subnets.Len() > 0 {
+		m.resolveOn(m.env.RIB.SubnetsChanged(&m.subnets))
+		m.subnets = model.Subnets{}
+	}
+}
+
+func (e Answer) apply(m *Machine) {
+	for _, p := range m.ports.byRouted[e.Link] {
+		if p.Answer(m.now, model.Answer(e)) {
+			p.want(advance)
+		}
+	}
+}
+
+func (e ProbesUnsent) apply(m *Machine) {
+	for _, p := range m.ports.byRouted[e.Link] {
+		p.Unsent()
+		p.Log.Warn("cannot probe the next hops; they stay as they are", slog.String("error", e.Failure))
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"math"
 	"net/netip"
 
+	"lldproute/config"
 	"lldproute/lldp"
 	"lldproute/lldp/agent"
 	"lldproute/plugin/internal/core/announce"
@@ -25,6 +26,8 @@ type port struct {
 
 	// up is whether the agent runs: the link can carry frames, and the socket is open.
 	up bool
+	// standby is whether its bond or bridge drops the traffic that arrives on it.
+	standby bool
 	// failure says why the socket is not open, if so.
 	failure string
 	closed  bool
@@ -69,6 +72,14 @@ func (p *port) want(c chores) {
 	p.chores |= c | advance
 }
 
+// advertises returns what the port advertises now. One on standby must draw no traffic.
+func (p *port) advertises() config.Features {
+	if p.standby {
+		return p.Policy.Advertise &^ config.Routing
+	}
+	return p.Policy.Advertise
+}
+
 // headerAllowance is for receivers, lldpd among them, that read no more than the
 // MTU of a frame, its Ethernet header and VLAN tag included.
 const headerAllowance = 18
@@ -111,7 +122,7 @@ func (p *port) service() {
 	if chores&resolve != 0 {
 		p.Resolve(now, chores&solicitAnew != 0)
 	}
-	p.m.timers.set(&p.timer, min(p.Advance(now), p.agent.Deadline()))
+	p.m.timers.set(&p.timer, min(p.Advance(now, p.m.heard), p.agent.Deadline()))
 }
 
 func (p *port) act(output agent.Output) {

@@ -2,7 +2,9 @@ package core
 
 import (
 	"cmp"
+	"iter"
 	"log/slog"
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -49,6 +51,17 @@ func (t *portTable) remove(p *port) {
 	delete(t.byRIB, &p.Port.Port)
 	if t.byRouted[p.Routed.Index] = slices.DeleteFunc(t.byRouted[p.Routed.Index], same); len(t.byRouted[p.Routed.Index]) == 0 {
 		delete(t.byRouted, p.Routed.Index)
+	}
+}
+
+// on yields the ports that a link routes for.
+func (t *portTable) on(link int) iter.Seq[*learn.Port] {
+	return func(yield func(*learn.Port) bool) {
+		for _, p := range t.byRouted[link] {
+			if !yield(&p.Port) {
+				return
+			}
+		}
 	}
 }
 
@@ -115,7 +128,8 @@ func (m *Machine) syncPort(index int) {
 	p.SetPolicy(policy)
 	p.agent.Configure(p.settings())
 	p.setUp(link.Running && p.failure == "")
-	p.feed = m.announcer.Feed(p.feed, policy.Advertise)
+	p.standby = !network.Delivers(link)
+	p.feed = m.announcer.Feed(p.feed, p.advertises())
 	p.want(describe | resolve)
 }
 
@@ -124,6 +138,10 @@ func (m *Machine) openPort(link, routed model.Link, vrf unique.Handle[model.VRF]
 		Port: rib.Port{Name: link.Name, VRF: vrf, Policy: policy, Log: model.Log{Lines: &m.out.Log, Port: link.Name}},
 		Env:  &m.env, Link: link, Routed: routed,
 	}}
+	p.OtherLink = func(prefix netip.Prefix) string {
+		other, _ := m.env.Network.OtherLink(p.Routed, prefix)
+		return other.Name
+	}
 	p.agent = agent.New(p.settings())
 	p.timer.fire = func() { p.want(advance) }
 	p.reopen.fire = p.openSocket
@@ -138,7 +156,9 @@ func (m *Machine) closePort(p *port) {
 	m.timers.set(&p.timer, model.Never)
 	m.timers.set(&p.reopen, model.Never)
 	m.ports.remove(p)
-	m.out.Close = append(m.out.Close, p.Link.Index)
+	if m.out.Close = append(m.out.Close, p.Link.Index); len(m.ports.byRouted[p.Routed.Index]) == 0 {
+		m.out.Unprobed = append(m.out.Unprobed, p.Routed.Index)
+	}
 }
 
 func (p *port) openSocket() {

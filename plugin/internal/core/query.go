@@ -99,6 +99,7 @@ func (m *Machine) Neighbors() (list []Neighbor) {
 type Counters struct {
 	Link model.Link
 	agent.Counters
+	Probes  learn.ProbeCounters
 	BytesIn uint64
 	// Limited are the frames over max_rx_rate.
 	Limited                             uint64
@@ -113,7 +114,7 @@ func (m *Machine) Counters() (list []Counters) {
 	for _, p := range m.ports.sorted {
 		own := p.counters
 		c := Counters{
-			Link: p.Link, Counters: p.agent.Counters(), BytesIn: own.bytesIn, Limited: own.limited, TLVFaults: maps.Clone(own.tlvFaults),
+			Link: p.Link, Counters: p.agent.Counters(), Probes: p.Probes, BytesIn: own.bytesIn, Limited: own.limited, TLVFaults: maps.Clone(own.tlvFaults),
 			UnrecognizedTLVs: own.unrecognized, FramesWithBadTLVs: own.framesWithBadTLVs, Miscablings: own.miscablings,
 		}
 		for _, status := range p.agent.Neighbors() {
@@ -223,7 +224,9 @@ func (m *Machine) AnnouncedPrefixes() []netip.Prefix {
 
 // Announcements says how some prefixes stand on the ports that match.
 func (m *Machine) Announcements(prefixes []netip.Prefix, match config.Globs) []Announcement {
-	ports := slices.DeleteFunc(slices.Clone(m.ports.sorted), func(p *port) bool { return !p.up || !p.feed.Active() || !match.Match(p.Name) })
+	ports := slices.DeleteFunc(slices.Clone(m.ports.sorted), func(p *port) bool {
+		return !p.up || !p.Policy.Advertise.Any(config.Prefixes|config.SRv6) || !match.Match(p.Name)
+	})
 	list := make([]Announcement, len(prefixes))
 	for i, prefix := range prefixes {
 		list[i] = m.announcement(prefix, ports)
@@ -236,9 +239,11 @@ func (m *Machine) announcement(prefix netip.Prefix, ports []*port) Announcement 
 	if a.Want, a.Announced = m.announcer.Announced(prefix); a.Reason != "" && len(a.Owners) == 0 {
 		a.Owners = []announce.Owner{announce.FixedOwner}
 	}
-	var full []string
+	var full, standby []string
 	for _, p := range ports {
 		switch {
+		case p.standby:
+			standby = append(standby, p.Name)
 		case !p.feed.ShouldCarry(prefix):
 		case p.feed.Carries(prefix):
 			a.Ports = append(a.Ports, p.Name)
@@ -252,6 +257,8 @@ func (m *Machine) announcement(prefix netip.Prefix, ports []*port) Announcement 
 		a.Reason = "drained"
 	case len(full) > 0:
 		a.Reason = "no room in the database of " + strings.Join(full, ", ")
+	case len(a.Ports) == 0 && len(standby) > 0:
+		a.Reason = "its bond or bridge takes no traffic from " + strings.Join(standby, ", ")
 	case len(a.Ports) == 0:
 		a.Reason = "no port that advertises it is up"
 	}

@@ -16,6 +16,7 @@ import (
 	"lldproute/plugin/internal/input/frames"
 	"lldproute/plugin/internal/input/health"
 	"lldproute/plugin/internal/input/kernel"
+	"lldproute/plugin/internal/input/probes"
 	"lldproute/plugin/internal/model"
 	"lldproute/plugin/internal/output/fib"
 	"lldproute/plugin/internal/state"
@@ -39,6 +40,7 @@ type daemon struct {
 	effects core.Effects
 	poller  *poller.Poller
 	sockets *frames.Sockets
+	probes  *probes.Sockets
 	checks  *health.Checks
 	table   *fib.Table
 	writer  *state.Writer
@@ -160,6 +162,12 @@ func (d *daemon) carryOut(e *core.Effects) {
 		runtime.Gosched() // the back end goes first, since nothing below is urgent
 	}
 	d.firstFrame = time.Time{}
+	for _, link := range e.Unprobed {
+		d.probes.Close(link)
+	}
+	for _, probe := range e.Probes {
+		d.probes.Send(probe)
+	}
 	for _, solicitation := range e.Solicitations {
 		d.tasks.Go(func() {
 			if err := kernel.Solicit(solicitation); err != nil {

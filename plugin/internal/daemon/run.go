@@ -15,6 +15,7 @@ import (
 	"lldproute/plugin/internal/input/frames"
 	"lldproute/plugin/internal/input/health"
 	"lldproute/plugin/internal/input/kernel"
+	"lldproute/plugin/internal/input/probes"
 	"lldproute/plugin/internal/output/fib"
 	"lldproute/plugin/internal/output/fib/place"
 	"lldproute/plugin/internal/state"
@@ -92,6 +93,7 @@ func newDaemon(cfg *config.Config, version string, log *logging.Log, store *stat
 	d.group = service.Group{Context: d.ctx, Tasks: &d.tasks, Log: log.Logger}
 	d.machine = core.New(core.Options{Config: cfg, Saved: saved, Version: version, Epoch: d.start})
 	d.sockets, d.api = frames.New(d.poller), api.NewServer(d.ctx, d)
+	d.probes = probes.New(d.poller, d.handle)
 	d.checks = health.New(func(result core.CheckResult) { d.Post(result) })
 	d.writer = state.NewWriter(store, saved, logging.Throttle(log.Logger), func(result core.BookSaved) { d.Post(result) })
 	d.handle(kernel.Hostname())
@@ -155,6 +157,7 @@ func (d *daemon) end(store *state.Store, restart bool) error {
 	d.tasks.Wait()
 	d.checks.Wait()
 	d.sockets.Wait()
+	d.probes.Wait()
 	d.poller.Close()
 	if err := d.writer.Close(); err != nil || restart {
 		return errors.Join(err, d.backend.Err())

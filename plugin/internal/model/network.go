@@ -25,6 +25,8 @@ type Link struct {
 	AdminUp  bool
 	// Running is whether it can carry frames.
 	Running bool
+	// Standby marks a member that its bond or bridge takes no traffic from: a backup, or a port that is blocked or not collecting.
+	Standby bool
 	// CarrierLosses reveals a flap too short for the kernel to report both halves of.
 	CarrierLosses uint32
 }
@@ -50,6 +52,8 @@ type CacheEntry struct {
 	MAC  lldp.MAC
 	// Failed is whether the address did not answer.
 	Failed bool
+	// Static marks an entry that the kernel does not resolve: the operator or a control plane has put it in.
+	Static bool
 }
 
 // NetworkChange is a Link, Address or CacheEntry that appeared, changed or went.
@@ -71,6 +75,7 @@ type Network struct {
 	addresses map[int]map[netip.Addr][]Address // one address can be on a link with several subnets
 	own       map[netip.Addr]int               // on how many links
 	neighbors map[int]map[netip.Addr]CacheEntry
+	subnets   Subnets
 }
 
 // NewNetwork returns an empty mirror.
@@ -125,6 +130,7 @@ func (s *Network) applyAddress(a Address, gone bool) bool {
 	case gone && i < 0, !gone && i >= 0 && list[i] == a:
 		return false
 	case gone:
+		s.subnets.remove(a)
 		s.own[a.Addr]--
 		put(s.own, a.Addr, s.own[a.Addr], s.own[a.Addr] == 0)
 		if onLink[a.Addr] = slices.Delete(list, i, i+1); len(list) == 1 {
@@ -134,6 +140,7 @@ func (s *Network) applyAddress(a Address, gone bool) bool {
 			delete(s.addresses, a.Link)
 		}
 	case i < 0:
+		s.subnets.Add(a)
 		s.own[a.Addr]++
 		onLink[a.Addr] = append(list, a)
 	default:
@@ -180,9 +187,11 @@ func (s *Network) Link(index int) (Link, bool) {
 // Links yields all links, in no order.
 func (s *Network) Links() iter.Seq[Link] { return maps.Values(s.links) }
 
+// deepest is the kernel's limit on stacked devices. A mirror in mid-change could hold a loop.
+const deepest = 8
+
 // Routed returns the link that routes for this one: itself, or the bond or bridge it is in.
 func (s *Network) Routed(link Link) Link {
-	const deepest = 8 // the kernel's own limit; a mirror in mid-change could hold a loop
 	for range deepest {
 		master := s.links[link.Master]
 		if !master.Aggregates() {
@@ -191,6 +200,31 @@ func (s *Network) Routed(link Link) Link {
 		link = master
 	}
 	return link
+}
+
+// Delivers reports whether what arrives on a link reaches the link that routes for it.
+func (s *Network) Delivers(link Link) bool {
+	routed := s.Routed(link).Index
+	for depth := 0; link.Index != routed && !link.Standby && depth < deepest; depth++ {
+		link = s.links[link.Master]
+	}
+	return link.Index == routed
+}
+
+// OtherLink returns the link, in the same VRF, that has the longest subnet around a prefix, unless own has that subnet too.
+func (s *Network) OtherLink(own Link, prefix netip.Prefix) (Link, bool) {
+	vrf := s.VRF(own).Index
+	links, found := s.subnets.Longest(prefix, func(index int) bool { return s.inVRF(index, vrf) })
+	if !found || slices.Contains(links, own.Index) {
+		return Link{}, false
+	}
+	return s.links[slices.Min(links)], true
+}
+
+// inVRF takes a VRF by its device's index, or 0.
+func (s *Network) inVRF(index, vrf int) bool {
+	link := s.links[index]
+	return index == vrf || link.Kind != "vrf" && s.VRF(link).Index == vrf
 }
 
 // VRF returns the VRF device that a link routes in, or the zero Link for the default VRF.
@@ -225,7 +259,7 @@ func (s *Network) IsOwn(vrf int, addr netip.Addr) bool {
 		return false
 	}
 	for index, onLink := range s.addresses {
-		if link := s.links[index]; len(onLink[addr]) > 0 && (index == vrf || link.Kind != "vrf" && s.VRF(link).Index == vrf) {
+		if len(onLink[addr]) > 0 && s.inVRF(index, vrf) {
 			return true
 		}
 	}

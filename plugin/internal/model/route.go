@@ -89,14 +89,15 @@ const (
 	Standby
 	Damped
 	Rejected
+	Unreachable
 )
 
 // States lists them.
-func States() []State { return []State{Pending, Installed, Standby, Damped, Rejected} }
+func States() []State { return []State{Pending, Installed, Standby, Damped, Rejected, Unreachable} }
 
 // String returns the state's name in the API.
 func (s State) String() string {
-	return [...]string{"pending", "installed", "standby", "damped", "rejected"}[s]
+	return [...]string{"pending", "installed", "standby", "damped", "rejected", "unreachable"}[s]
 }
 
 // Status is a route's state, and for any but Installed the reason.

@@ -91,6 +91,9 @@ func (s sink) port(c *apiv1.Counters) {
 	s.counter("ageouts", "Neighbours whose TTL ran out.", c.GetAgeouts(), "port", port)
 	s.counter("fetch_timeouts", "Requests for extension PDUs that timed out.", c.GetFetchTimeouts(), "port", port)
 	s.counter("miscablings", "Times that a port came to hear another BGP group than it expects.", c.GetMiscablings(), "port", port)
+	s.counter("probes_sent", "ND and ARP probes of next hops.", c.GetProbesOut(), "port", port)
+	s.counter("probe_misses", "Probes that a next hop in use left unanswered.", c.GetProbeMisses(), "port", port)
+	s.counter("next_hop_failures", "Times that a next hop became unreachable.", c.GetNextHopFailures(), "port", port)
 	for reason, count := range c.GetFramesDiscarded() {
 		s.counter("frames_discarded", "Frames discarded.", count, "port", port, "reason", reason)
 	}

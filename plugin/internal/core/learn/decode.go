@@ -89,9 +89,11 @@ type Neighbor struct {
 	// Outdated is whether the neighbour has replaced Database by one that we cannot get.
 	Outdated bool
 
-	hops  nextHops
-	rules Rules
-	tlvs  []lldp.TLV
+	port     *Port
+	hops     nextHops
+	liveness liveness
+	rules    Rules
+	tlvs     []lldp.TLV
 	// faults are those of the TLVs behind Info.
 	faults []lldp.Fault
 	// others are the claims that come from other TLVs. They take precedence.

@@ -21,6 +21,10 @@ type Facts struct {
 	Previous Choice
 	// Waited is whether better addresses than one of another network have had their time to answer.
 	Waited bool
+	// Found is the link-local address that the neighbour answered a ping from, if any.
+	Found netip.Addr
+	// Anothers reports whether a MAC address is another machine's. It may be nil.
+	Anothers func(lldp.MAC) bool
 }
 
 // grade is how good a choice is. Lower is better.
@@ -50,7 +54,50 @@ func (c Choice) Settled() bool { return c.Addr.IsValid() && c.grade < lastResort
 // Restored returns the choice that an earlier run had made.
 func Restored(addr netip.Addr) Choice { return Choice{Addr: addr} }
 
-// Choose returns the next hop for IPv4 or for IPv6 prefixes.
+// maxCandidates is how many of a neighbour's addresses are tried. It may list hundreds.
+const maxCandidates = 8
+
+// Ranked returns the addresses that could be the next hop for IPv4 or for IPv6
+// prefixes if they answer a probe, the best first. An earlier next hop stays among them.
+func (f Facts) Ranked(ipv4 bool, earlier netip.Addr) []Choice {
+	addrs := slices.Concat(f.Management, []netip.Addr{earlier, f.Found, eui64(f.Source)})
+	for addr, entry := range f.Cache {
+		if entry.MAC == f.Source {
+			addrs = append(addrs, addr)
+		}
+	}
+	var ranked []Choice
+	for _, addr := range addrs {
+		c, advertised := Choice{Addr: addr, OnLink: !f.onLink(addr)}, slices.Contains(f.Management, addr)
+		switch {
+		case !f.eligible(addr, ipv4), c.OnLink && !advertised && addr != earlier:
+			continue
+		case c.OnLink:
+			c.grade = lastResort
+		case advertised:
+			c.grade = managementOwnFamily + familyOffset(addr, ipv4)
+		default:
+			c.grade = cachedOwnFamily + familyOffset(addr, ipv4)
+		}
+		ranked = append(ranked, c)
+	}
+	f.Previous.Addr = earlier
+	slices.SortFunc(ranked, f.compare)
+	ranked = slices.Compact(ranked)
+	if i := slices.IndexFunc(ranked, func(c Choice) bool { return c.Addr == earlier }); i >= maxCandidates {
+		ranked[maxCandidates-1] = ranked[i]
+	}
+	return ranked[:min(len(ranked), maxCandidates)]
+}
+
+func familyOffset(addr netip.Addr, ipv4 bool) grade {
+	if addr.Is4() == ipv4 {
+		return 0
+	}
+	return 1
+}
+
+// Choose returns the next hop for IPv4 or for IPv6 prefixes on a port with no probes, from the kernel's cache alone.
 func (f Facts) Choose(ipv4 bool) Choice {
 	var best Choice
 	consider := func(addr netip.Addr) {
@@ -101,10 +148,10 @@ func (f Facts) grade(addr netip.Addr, ipv4 bool) grade {
 	remembered := addr == f.Previous.Addr && (!cached || entry.Failed)
 	answers := cached && !entry.Failed || remembered && !entry.Failed
 	ours := answers && (entry.MAC == f.Source || remembered)
-	offset := grade(0)
-	if addr.Is4() != ipv4 {
-		offset = 1
+	if cached && !entry.Failed && entry.MAC != f.Source && f.Anothers != nil && f.Anothers(entry.MAC) {
+		return 0
 	}
+	offset := familyOffset(addr, ipv4)
 	// Every interface has a link-local address, so one proves nothing until it answers here.
 	plausible := f.onLink(addr) && (!isLinkLocal6(addr) || addr == eui64(f.Source))
 	switch advertised := slices.Contains(f.Management, addr); {
@@ -146,18 +193,19 @@ func eui64(m lldp.MAC) netip.Addr {
 	return netip.AddrFrom16([16]byte{0xfe, 0x80, 8: m[0] ^ 2, m[1], m[2], 0xff, 0xfe, m[3], m[4], m[5]})
 }
 
-// Candidates returns the addresses worth soliciting, and whether to ask all of the link's IPv6 nodes.
-func (f Facts) Candidates() (addrs []netip.Addr, allNodes bool) {
-	const most = 8 // a neighbour may list hundreds
+// Candidates returns the addresses worth soliciting on a port with no probes.
+func (f Facts) Candidates() (addrs []netip.Addr) {
 	for _, addr := range f.Management {
-		if len(addrs) < most && f.eligible(addr, addr.Is4()) && (f.onLink(addr) || addr.Is4() && (f.Waited || !f.hasIPv6())) {
+		if len(addrs) < maxCandidates && f.eligible(addr, addr.Is4()) && (f.onLink(addr) || addr.Is4() && (f.Waited || !f.hasIPv6())) {
 			addrs = append(addrs, addr)
 		}
 	}
-	if f.Previous.Addr.IsValid() && !slices.Contains(addrs, f.Previous.Addr) {
-		addrs = append(addrs, f.Previous.Addr)
+	for _, addr := range [...]netip.Addr{f.Previous.Addr, f.Found} {
+		if addr.IsValid() && !slices.Contains(addrs, addr) {
+			addrs = append(addrs, addr)
+		}
 	}
-	return addrs, f.hasIPv6()
+	return addrs
 }
 
 // Reason says why there is no next hop, and what would give one.

@@ -1,6 +1,7 @@
 package learn
 
 import (
+	"iter"
 	"net/netip"
 	"slices"
 
@@ -19,6 +20,24 @@ type Env struct {
 	Steps   *model.Steps
 	// Solicitations collects the addresses that the kernel is to resolve.
 	Solicitations *[]Solicitation
+	Probes        *[]model.Probe
+	// PortsOn yields the ports that a link routes for.
+	PortsOn func(link int) iter.Seq[*Port]
+	// Wake has a port's Advance called.
+	Wake func(*Port)
+
+	// agents are the neighbours of all ports, by MSAP. One is on two only when it has moved, or the cabling has a loop.
+	agents map[lldp.MSAP][]*Neighbor
+}
+
+// doubtTwins has the other paths to a neighbour probed at once, since it may have left them.
+func (e *Env) doubtTwins(n *Neighbor, now model.Instant) {
+	for _, twin := range e.agents[n.Database.MSAP] {
+		if e.Steps.Add(1); twin.port != n.port {
+			twin.liveness.doubt(now)
+			e.Wake(twin.port)
+		}
+	}
 }
 
 // Port is the neighbours of one port.
@@ -32,6 +51,9 @@ type Port struct {
 	Neighbors []*Neighbor
 	// Unsaved is whether the neighbours or their next hops differ from the port's state file.
 	Unsaved bool
+	Probes  ProbeCounters
+
+	searchBudget, cacheBudget model.Pacer
 }
 
 func (p *Port) rules() Rules {
@@ -55,9 +77,13 @@ func (p *Port) Find(database *agent.Neighbor) *Neighbor {
 func (p *Port) Learn(now model.Instant, database *agent.Neighbor, restored [2]netip.Addr) (n *Neighbor, isNew bool, faults []lldp.Fault) {
 	i, known := p.search(database)
 	if !known {
-		n = &Neighbor{Sender: p.Env.RIB.NewSender(&p.Port, database.MSAP), Database: database}
+		n = &Neighbor{Sender: p.Env.RIB.NewSender(&p.Port, database.MSAP), Database: database, port: p}
 		n.hops.restore(restored)
 		p.Neighbors = slices.Insert(p.Neighbors, i, n)
+		if p.Env.doubtTwins(n, now); p.Env.agents == nil {
+			p.Env.agents = map[lldp.MSAP][]*Neighbor{}
+		}
+		p.Env.agents[database.MSAP] = append(p.Env.agents[database.MSAP], n)
 	}
 	n, p.Unsaved = p.Neighbors[i], true
 	addresses, source := n.ManagementAddresses, n.Database.Source
@@ -67,7 +93,11 @@ func (p *Port) Learn(now model.Instant, database *agent.Neighbor, restored [2]ne
 	p.Env.RIB.SetOutdated(n.Sender, "")
 	moved := !known || source != database.Source || !slices.Equal(addresses, n.ManagementAddresses)
 	if moved {
-		n.dropOutdatedHops(source, addresses)
+		if p.Policy.ProbeInterval == 0 {
+			n.dropOutdatedHops(source, addresses)
+		} else {
+			n.liveness.doubt(now)
+		}
 		p.Env.RIB.SetNode(n.Sender, model.IdentifyNode(n.RouterID(), database.MSAP.Chassis)) // the router ID is one of the addresses
 	}
 	if moved || n.Sender.Needs() != n.hops.needed {
@@ -81,6 +111,9 @@ func (p *Port) Forget(change agent.Change) *Neighbor {
 	i, _ := p.search(&agent.Neighbor{MSAP: change.MSAP, Scope: change.Scope})
 	n := p.Neighbors[i]
 	p.Neighbors, p.Unsaved = slices.Delete(p.Neighbors, i, i+1), true
+	if p.Env.agents[change.MSAP] = slices.DeleteFunc(p.Env.agents[change.MSAP], func(other *Neighbor) bool { return other == n }); len(p.Env.agents[change.MSAP]) == 0 {
+		delete(p.Env.agents, change.MSAP)
+	}
 	p.Env.RIB.RemoveSender(n.Sender, string(change.Cause))
 	return n
 }

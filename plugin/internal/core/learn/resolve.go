@@ -1,6 +1,7 @@
 package learn
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -14,13 +15,21 @@ import (
 type Solicitation struct {
 	Link  model.Link
 	Addrs []netip.Addr
-	// AllNodes also asks for every IPv6 node that answers a ping there.
-	AllNodes bool
+	// Afresh are addresses whose entries are wrong, and must be deleted first.
+	Afresh []netip.Addr
 }
+
+// A port's neighbours may add cacheBurst entries to the kernel's neighbour table, which all ports share, and then one each cacheInterval.
+const cacheBurst, cacheInterval = 16, 2 * time.Second
 
 // nextHops is how a neighbour is reached.
 type nextHops struct {
 	choices [2]Choice // by rib.Family
+	// last are the latest valid choices, which may have stopped answering since.
+	last [2]netip.Addr
+	// found is the link-local address that it answered a ping from, and pinged whether such an answer is awaited.
+	found  netip.Addr
+	pinged bool
 	// needed are the families that it had prefixes of when those were chosen.
 	needed [2]bool
 	// rounds is how many solicitations were sent since its addresses last changed.
@@ -31,6 +40,7 @@ type nextHops struct {
 
 func (h *nextHops) restore(addrs [2]netip.Addr) {
 	h.choices, h.nextRound = [2]Choice{Restored(addrs[0]), Restored(addrs[1])}, model.Never
+	h.last = addrs
 }
 
 // NextHops returns the neighbour's chosen addresses, by rib.Family.
@@ -38,7 +48,7 @@ func (n *Neighbor) NextHops() [2]netip.Addr {
 	return [2]netip.Addr{n.hops.choices[0].Addr, n.hops.choices[1].Addr}
 }
 
-// dropOutdatedHops forgets an address that is no longer advertised, or was chosen for another MAC address.
+// dropOutdatedHops forgets an address that is no longer advertised, or was chosen for another MAC address. Probes would tell by themselves.
 func (n *Neighbor) dropOutdatedHops(source lldp.MAC, addresses []lldp.ManagementAddress) {
 	for family, hop := range n.hops.choices {
 		if source != n.Database.Source || lists(addresses, hop.Addr) && !lists(n.ManagementAddresses, hop.Addr) {
@@ -54,8 +64,7 @@ func lists(addresses []lldp.ManagementAddress, addr netip.Addr) bool {
 // DependsOn reports whether an ARP or ND entry can change a next hop of the port.
 func (p *Port) DependsOn(entry model.CacheEntry) bool {
 	return slices.ContainsFunc(p.Neighbors, func(n *Neighbor) bool {
-		hops := n.NextHops()
-		return entry.MAC == n.Database.Source || slices.Contains(hops[:], entry.Addr) || lists(n.ManagementAddresses, entry.Addr)
+		return entry.MAC == n.Database.Source || slices.Contains(n.hops.last[:], entry.Addr) || n.liveness.find(entry.Addr) != nil || lists(n.ManagementAddresses, entry.Addr)
 	})
 }
 
@@ -66,17 +75,47 @@ func (p *Port) Resolve(now model.Instant, anew bool) {
 	}
 }
 
-// Advance solicits for the neighbours whose next round is due, and returns when the next one is.
-func (p *Port) Advance(now model.Instant) (deadline model.Instant) {
+// Advance sends the probes and solicitations that are due, and returns when the next are.
+// Every answer that had arrived by heard must have been handed to Answer.
+func (p *Port) Advance(now, heard model.Instant) (deadline model.Instant) {
 	deadline = model.Never
 	for _, n := range p.Neighbors {
-		if now >= n.hops.nextRound {
+		due := now >= n.hops.nextRound
+		if due {
 			n.hops.nextRound = model.Never
+		}
+		if due || n.Sender.Needs() != n.hops.needed {
 			p.resolve(now, n, false)
 		}
+		if p.probe(n, now, heard) {
+			p.resolve(now, n, false)
+			p.probe(n, now, heard)
+		}
 		deadline = min(deadline, n.hops.nextRound)
+		for _, t := range n.liveness.targets {
+			if t.wanted {
+				deadline = min(deadline, t.next)
+			}
+		}
 	}
 	return deadline
+}
+
+// isAnothers reports whether a MAC address is that of another machine's agent on the port's routed link.
+func (p *Port) isAnothers(n *Neighbor, mac lldp.MAC) (found bool) {
+	for port := range p.Env.PortsOn(p.Routed.Index) {
+		p.Env.Steps.Add(len(port.Neighbors))
+		for _, other := range port.Neighbors {
+			if other.Database.Source != mac {
+				continue
+			}
+			if other.Database.MSAP.Chassis == n.Database.MSAP.Chassis {
+				return false
+			}
+			found = true
+		}
+	}
+	return found
 }
 
 func (p *Port) facts(n *Neighbor) Facts {
@@ -85,51 +124,97 @@ func (p *Port) facts(n *Neighbor) Facts {
 		Own:    slices.Collect(p.Env.Network.Addresses(p.Routed.Index)),
 		Cache:  p.Env.Network.Neighbors(p.Routed.Index),
 		Waited: n.hops.rounds > 3,
+		Found:  n.hops.found,
 	}
 	for _, m := range n.ManagementAddresses {
 		facts.Management = append(facts.Management, m.Addr)
 	}
+	facts.Anothers = func(mac lldp.MAC) bool { return p.isAnothers(n, mac) }
 	p.Env.Steps.Add(1 + len(facts.Cache))
 	return facts
 }
 
-// resolve chooses a neighbour's next hops, and solicits while one that is needed could be better.
+// resolve chooses a neighbour's next hops. With anew, what has failed before is tried again at once.
 func (p *Port) resolve(now model.Instant, n *Neighbor, anew bool) {
 	h := &n.hops
-	if anew {
+	if h.needed = n.Sender.Needs(); anew {
 		h.rounds, h.nextRound = 0, model.Never
 	}
-	h.needed = n.Sender.Needs()
-	facts := p.facts(n)
-	var hops [2]rib.Hop
-	var candidates []netip.Addr
-	unsettled, allNodes := false, false
-	for family, ipv4 := range [...]bool{true, false} {
-		facts.Previous = h.choices[family]
-		choice := facts.Choose(ipv4)
-		p.Unsaved = p.Unsaved || choice.Addr != h.choices[family].Addr
-		h.choices[family] = choice
-		switch {
-		case !p.Routed.Running:
-			hops[family].Reason = "no next hop: " + p.Routed.Name + " is down"
-		case !choice.Addr.IsValid():
-			hops[family].Reason = facts.Reason(ipv4)
-		default:
-			hops[family].NextHop = model.NextHop{
-				Addr: choice.Addr, OnLink: choice.OnLink, Index: p.Routed.Index, Interface: p.Routed.Name, Flaps: p.Routed.CarrierLosses,
-			}
-		}
-		// The first round also spares the first packet the wait for ARP or ND.
-		if h.needed[family] && h.nextRound == model.Never && (!choice.Settled() || h.rounds == 0) {
-			candidates, allNodes = facts.Candidates()
-			unsettled = unsettled || !choice.Settled()
+	for _, t := range n.liveness.targets {
+		if t.wanted = false; anew && !t.up && !t.served {
+			t.misses, t.outstanding, t.next = 0, false, now
 		}
 	}
+	facts, round := p.facts(n), Solicitation{Link: p.Routed}
+	var hops [2]rib.Hop
+	var candidates []Choice
+	unsettled := false
+	for family, ipv4 := range [...]bool{true, false} {
+		facts.Previous = h.choices[family]
+		var o outcome
+		if p.Policy.ProbeInterval == 0 {
+			if o.Choice = facts.Choose(ipv4); h.needed[family] && (!o.Settled() || h.rounds == 0) {
+				round.Addrs = append(round.Addrs, facts.Candidates()...)
+			}
+		} else if ranked := facts.Ranked(ipv4, h.last[family]); p.Routed.Running {
+			if candidates = append(candidates, ranked...); h.needed[family] {
+				o = p.chooseByProbes(n, now, facts, ranked, &round)
+			}
+			if _, cached := facts.Cache[o.Addr]; o.Addr.IsValid() && o.Addr != facts.Previous.Addr && !cached {
+				p.solicit(Solicitation{Link: p.Routed, Addrs: []netip.Addr{o.Addr}}, now) // spares the first packet the wait
+			}
+		}
+		unsettled = unsettled || h.needed[family] && !o.Settled()
+		hops[family] = p.hop(n, o, facts, ipv4, h.last[family])
+		p.Unsaved = p.Unsaved || o.Addr != h.choices[family].Addr
+		h.choices[family], h.last[family] = o.Choice, cmp.Or(o.Addr, h.last[family])
+	}
+	n.liveness.targets = slices.DeleteFunc(n.liveness.targets, func(t *target) bool {
+		t.idle = !t.wanted
+		return !slices.ContainsFunc(candidates, func(c Choice) bool { return c.Addr == t.addr })
+	})
 	p.Env.RIB.SetHops(n.Sender, hops)
-	if unsettled || len(candidates) > 0 {
-		const firstPause, mostDoublings = 100 * time.Millisecond, 6
-		*p.Env.Solicitations = append(*p.Env.Solicitations, Solicitation{Link: p.Routed, Addrs: candidates, AllNodes: allNodes && unsettled})
-		h.nextRound = now.Add(firstPause << min(h.rounds, mostDoublings))
-		h.rounds++
+	if h.nextRound == model.Never && (unsettled || len(round.Addrs)+len(round.Afresh) > 0) {
+		p.sendRound(n, now, round, unsettled)
+	}
+}
+
+func (p *Port) hop(n *Neighbor, o outcome, facts Facts, ipv4 bool, last netip.Addr) rib.Hop {
+	switch {
+	case !p.Routed.Running:
+		return rib.Hop{Reason: "no next hop: " + p.Routed.Name + " is down"}
+	case !o.Addr.IsValid():
+		return o.problem(p, facts, ipv4, last, n.liveness.required)
+	default:
+		return rib.Hop{NextHop: model.NextHop{
+			Addr: o.Addr, OnLink: o.OnLink, Index: p.Routed.Index, Interface: p.Routed.Name, Flaps: p.Routed.CarrierLosses,
+		}}
+	}
+}
+
+// sendRound solicits, and while no good next hop is known asks the neighbour for its link-local address. Rounds get ever rarer.
+func (p *Port) sendRound(n *Neighbor, now model.Instant, round Solicitation, unsettled bool) {
+	const mostDoublings = 6
+	h := &n.hops
+	p.solicit(round, now)
+	// With probes, the advertised addresses nearly always answer within the first round.
+	if unsettled && (h.rounds > 0 || p.Policy.ProbeInterval == 0) && p.searchBudget.Allow(now, time.Second/searchRate, searchRate) {
+		h.pinged = p.send(n, netip.Addr{})
+	}
+	h.nextRound = now.Add(quickRetry << min(h.rounds, mostDoublings))
+	h.rounds++
+}
+
+// solicit leaves out the operator's static entries, which soliciting would make dynamic, and keeps to the port's budget.
+func (p *Port) solicit(s Solicitation, now model.Instant) {
+	cache := p.Env.Network.Neighbors(p.Routed.Index)
+	slices.SortFunc(s.Addrs, netip.Addr.Compare)
+	s.Addrs = slices.DeleteFunc(slices.Compact(s.Addrs), func(addr netip.Addr) bool {
+		entry, cached := cache[addr]
+		return entry.Static || !cached && !p.cacheBudget.Allow(now, cacheInterval, cacheBurst)
+	})
+	s.Afresh = slices.DeleteFunc(slices.Compact(s.Afresh), func(netip.Addr) bool { return !p.cacheBudget.Allow(now, cacheInterval, cacheBurst) })
+	if len(s.Addrs)+len(s.Afresh) > 0 {
+		*p.Env.Solicitations = append(*p.Env.Solicitations, s)
 	}
 }

@@ -1,6 +1,7 @@
 package rib
 
 import (
+	"cmp"
 	"iter"
 	"maps"
 	"net/netip"
@@ -55,7 +56,7 @@ func (r *RIB) Locators(s *Sender) (paths []Path) {
 }
 
 func (r *RIB) describe(key model.Key, p *path, best []*path) Path {
-	view := Path{Key: key, Sender: p.sender, Attributes: p.Attributes, NextHop: p.hop(key.Prefix).Addr, Accepted: p.verdict == accepted}
+	view := Path{Key: key, Sender: p.sender, Attributes: p.Attributes, NextHop: cmp.Or(p.hop(key.Prefix).Addr, p.hop(key.Prefix).Unreachable), Accepted: p.verdict == accepted}
 	view.Conflict = view.Accepted && r.conflicts[key]
 	var out bool
 	if view.Status, out = r.obstacle(key.Prefix, p); out {

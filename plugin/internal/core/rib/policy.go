@@ -18,6 +18,7 @@ const (
 	unroutable
 	ownAddress
 	notAllowed
+	connected
 	overLimit
 	damped
 	outdated
@@ -31,6 +32,8 @@ func (p *path) reason(prefix netip.Prefix) string {
 		return "it is this router's own address"
 	case notAllowed:
 		return "not in the port's allow list"
+	case connected:
+		return "it lies in a subnet of " + p.sender.Port.OtherLink(prefix) + ", whose traffic it would take"
 	case outdated:
 		return p.sender.outdated
 	case damped:
@@ -55,6 +58,8 @@ func (r *RIB) decide(prefix netip.Prefix, p *path) verdict {
 		return ownAddress
 	case !port.Policy.Allow.Permits(prefix):
 		return notAllowed
+	case !port.Policy.AllowConnected && port.OtherLink != nil && port.OtherLink(prefix) != "":
+		return connected
 	case p.sender.isHeld(prefix):
 		return damped
 	case p.verdict != accepted && !port.hasRoomFor(prefix):
@@ -120,10 +125,10 @@ func (r *RIB) collect(port *Port, v verdict) (paths []portPath) {
 func (r *RIB) SetPolicy(port *Port, policy *config.Port) {
 	old := port.Policy
 	port.Policy = policy
-	if old == nil || old.MaxPrefixes == policy.MaxPrefixes && slices.Equal(old.Allow, policy.Allow) {
+	if old == nil || old.MaxPrefixes == policy.MaxPrefixes && old.AllowConnected == policy.AllowConnected && slices.Equal(old.Allow, policy.Allow) {
 		return
 	}
-	for _, v := range [...]verdict{accepted, overLimit, notAllowed, damped} {
+	for _, v := range [...]verdict{accepted, overLimit, notAllowed, connected, damped} {
 		r.judgeAll(port, v)
 	}
 }
@@ -138,6 +143,26 @@ func (r *RIB) AddressChanged(addr netip.Addr) (ports []*Port) {
 			r.admitExcess(p.sender.Port)
 			ports = append(ports, p.sender.Port)
 		}
+	}
+	return ports
+}
+
+// SubnetsChanged applies the policy again to the prefixes in subnets that interfaces have gained or lost. It returns the ports that have such.
+func (r *RIB) SubnetsChanged(subnets *model.Subnets) (ports []*Port) {
+	var affected []portPath
+	r.steps.Add(r.entries.Len())
+	for key, e := range r.entries.All() {
+		if _, inside := subnets.Longest(key.Prefix, nil); inside {
+			for p := e.paths; p != nil; p = p.next {
+				affected = append(affected, portPath{key.Prefix, p})
+			}
+		}
+	}
+	slices.SortFunc(affected, portPath.compare)
+	for _, p := range affected {
+		r.judge(p.prefix, p.path)
+		r.admitExcess(p.sender.Port)
+		ports = append(ports, p.sender.Port)
 	}
 	return ports
 }
@@ -175,6 +200,8 @@ func (r *RIB) obstacle(prefix netip.Prefix, p *path) (model.Status, bool) {
 		return model.Status{State: model.Rejected, Reason: p.reason(prefix)}, true
 	case r.foreignTopology(p.Attributes) != "":
 		return model.Status{State: model.Standby, Reason: r.foreignTopology(p.Attributes)}, true
+	case hop.Unreachable.IsValid():
+		return model.Status{State: model.Unreachable, Reason: hop.Reason}, true
 	case !hop.Addr.IsValid():
 		return model.Status{State: model.Pending, Reason: hop.Reason}, true
 	default:

@@ -44,6 +44,8 @@ type Port struct {
 	VRF    unique.Handle[model.VRF]
 	Policy *config.Port
 	Log    model.Log
+	// OtherLink returns the name of another interface whose subnet holds a prefix, or "". It may be nil.
+	OtherLink func(netip.Prefix) string
 
 	senders map[*Sender]struct{}
 	quota   quota
@@ -53,7 +55,9 @@ type Port struct {
 // Hop is how a sender is reached for one address family, or why it cannot be.
 type Hop struct {
 	model.NextHop
-	Reason string // set if Addr is invalid
+	// Reason is set if Addr is invalid, and Unreachable too if that is because this address does not deliver.
+	Reason      string
+	Unreachable netip.Addr
 }
 
 // Sender is a neighbour on a port.
@@ -231,11 +235,14 @@ func (r *RIB) SetNode(s *Sender, node model.NodeID) {
 func (r *RIB) SetHops(s *Sender, hops [2]Hop) {
 	old := s.hops
 	s.hops = hops
-	if old[0].NextHop == hops[0].NextHop && old[1].NextHop == hops[1].NextHop {
+	changed := func(f int) bool {
+		return old[f].NextHop != hops[f].NextHop || old[f].Unreachable != hops[f].Unreachable
+	}
+	if !changed(0) && !changed(1) {
 		return
 	}
 	for prefix, p := range s.paths.All() {
-		if f := Family(prefix.Addr()); !p.fresh && old[f].NextHop != hops[f].NextHop {
+		if !p.fresh && changed(Family(prefix.Addr())) {
 			r.touch(s, prefix)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"lldproute/lldp"
+	"lldproute/plugin/internal/core"
 	"lldproute/plugin/internal/core/learn"
 	"lldproute/plugin/internal/model"
 )
@@ -47,19 +48,41 @@ func (n *Node) solicit(s learn.Solicitation) {
 	if l == nil {
 		return
 	}
-	for _, addr := range s.Addrs {
+	for _, addr := range s.Afresh {
+		l.node.tell(l.cache[addr], true)
+		delete(l.cache, addr)
+	}
+	for _, addr := range slices.Concat(s.Addrs, s.Afresh) {
 		l.resolve(addr, solicitations)
 	}
-	if !s.AllNodes {
+}
+
+// probe sends a probe, which only the machine with its MAC address answers.
+func (p *process) probe(probe model.Probe) {
+	l := p.node.linkAt(probe.Link)
+	if l == nil {
 		return
 	}
 	l.roundTrip(func(far *Link, took time.Duration) {
-		for _, a := range far.addresses {
-			if a.Addr.Is6() && !a.Global {
-				n.sim.After(took, func() { l.resolve(a.Addr, solicitations) })
-			}
+		if !far.hasMAC(probe.To) {
+			return
+		}
+		answer := core.Answer{Link: l.Index, From: far.MAC, Addr: probe.Target, Kind: model.ToUnicast}
+		if i := slices.IndexFunc(far.addresses, func(a model.Address) bool { return a.Addr.Is6() && !a.Global }); !probe.Target.IsValid() && i >= 0 {
+			answer.Addr, answer.Kind = far.addresses[i].Addr, model.ToPing
+		}
+		if far.answersFor(answer.Addr) {
+			p.node.sim.After(took, func() {
+				if p.alive() {
+					p.post(answer)
+				}
+			})
 		}
 	})
+}
+
+func (l *Link) hasMAC(mac lldp.MAC) bool {
+	return l.MAC == mac || l.Aggregates() && slices.ContainsFunc(l.members, func(member *Link) bool { return member.hasMAC(mac) })
 }
 
 // Resolve has the kernel ask for an address, as traffic to it would.

@@ -98,6 +98,10 @@ func (p *process) carryOut(e *core.Effects) {
 		delete(p.sockets, index)
 	}
 	n.FIB.take(e)
+	slices.SortStableFunc(e.Probes, func(a, b model.Probe) int { return cmp.Compare(a.Link, b.Link) })
+	for _, probe := range e.Probes {
+		p.probe(probe)
+	}
 	for _, solicitation := range e.Solicitations {
 		n.solicit(solicitation)
 	}

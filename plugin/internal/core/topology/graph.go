@@ -65,7 +65,7 @@ func (b *graphBuilder) addNeighbor(p *learn.Port, n *learn.Neighbor) {
 	}
 	b.addNode(node)
 	for locator, path := range n.LearntLocators(p.Env.RIB) {
-		if path.Accepted {
+		if path.Accepted && path.State != model.Unreachable {
 			b.Locators = append(b.Locators, model.NodePrefix{
 				Node: node.ID, Prefix: locator.Prefix, Metric: locator.Metric, MTID: locator.MTID,
 				Algorithm: locator.Algorithm, Anycast: path.Anycast, Locator: true, SIDs: locator.SIDs,

@@ -94,6 +94,7 @@ func parseNeighbor(m rtnl.Message) (model.NetworkChange, bool) {
 	}
 	state := binary.NativeEndian.Uint16(b[8:])
 	n := model.CacheEntry{Link: int(rtnl.Uint32(b[4:])), Failed: state&unix.NUD_FAILED != 0}
+	n.Static = state&(unix.NUD_PERMANENT|unix.NUD_NOARP) != 0
 	for kind, value := range rtnl.Attributes(b[unix.SizeofNdMsg:]) {
 		switch {
 		case kind == unix.NDA_DST:
