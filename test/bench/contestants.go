@@ -43,9 +43,12 @@ protocol kernel { netlink rx buffer 67108864; ipv4 { import none; export where s
 protocol bgp {
   local as %[1]d; neighbor %[3]s external; direct;
   connect delay time 0; connect retry time 1; error wait time 1, 1;
-  ipv4 { %[5]s };
+  %[5]s
 }
 `
+	birdLoopback = `protocol direct { ipv4; interface "lo"; }`
+	birdExports  = "ipv4 { import none; export all; };"
+	birdImports  = "ipv4 { import all; export none; };"
 )
 
 // contestant is a pair of daemons.
@@ -79,7 +82,7 @@ func contestants() (all []contestant) {
 var bgpContestants = []contestant{
 	{birdToFRR, true, bgpdLeaf, birdHost},
 	{birdToBIRD, false, func(n *lab.Node) *lab.FRR {
-		prepareBIRD(n, 65001, "10.1.0.1", "10.1.0.2", "", "import all; export none;")()
+		prepareBIRD(n, 65001, "10.1.0.1", "10.1.0.2", "", birdImports)()
 		return nil
 	}, birdHost},
 	{frrToFRR, true, bgpdLeaf, func(n *lab.Node) func() speaker {
@@ -133,10 +136,10 @@ func startBGPD(n *lab.Node, as int, id, peer, line string) *lab.FRR {
 }
 
 func birdHost(n *lab.Node) func() speaker {
-	return prepareBIRD(n, 65002, "10.1.0.2", "10.1.0.1", `protocol direct { ipv4; interface "lo"; }`, "import none; export all;")
+	return prepareBIRD(n, 65002, "10.1.0.2", "10.1.0.1", birdLoopback, birdExports)
 }
 
-func prepareBIRD(n *lab.Node, as int, id, peer, protocol, channel string) func() speaker {
-	check(os.WriteFile(n.Path("bird.conf"), fmt.Appendf(nil, birdConfig, as, id, peer, protocol, channel), 0o600))
+func prepareBIRD(n *lab.Node, as int, id, peer, protocols, options string) func() speaker {
+	check(os.WriteFile(n.Path("bird.conf"), fmt.Appendf(nil, birdConfig, as, id, peer, protocols, options), 0o600))
 	return prepare(n, "bird", "bird", "-f", "-c", n.Path("bird.conf"), "-s", n.Path("bird.ctl"))
 }

@@ -25,6 +25,9 @@ var (
 	scale   = flag.Float64("scale", 1, "multiply the number of samples by this")
 	rivals  = flag.Bool("rivals", true, "run BIRD and FRR's bgpd too")
 	only    = regexp.MustCompile("")
+
+	soakTime = flag.Duration("soak", 0, "instead of the races, count a busy leaf's false withdrawals for this long")
+	niceness = flag.Int("nice", 0, "the niceness of the loops that keep the cores busy in a soak")
 )
 
 // part is what runs in one lab, and the rows that it fills.
@@ -36,10 +39,11 @@ type part struct {
 
 var parts = []part{
 	{"race", race, []string{
-		coldStart, oneAdded, oneRemoved, hostMemory, hostWakeups, twoThousand, addresses, twoThousandAtOnce,
-		oneAddedNoQueue, oneRemovedNoQueue,
+		coldStart, linkUp, oneAdded, oneRemoved, hostMemory, hostWakeups, twoThousand, addresses, twoThousandAtOnce,
+		oneAddedNoQueue, oneRemovedNoQueue, linkUpNoQueue,
 	}},
 	{"port down", portDown, []string{failover}},
+	{"silent hosts", silentHosts, []string{silent50, silent10}},
 	{"busy host", busyHost, []string{twentyThousand, oneAmongHosts}},
 	{"many ports", manyPorts, leafRows},
 }
@@ -57,6 +61,31 @@ func main() {
 	log.SetFlags(log.Ltime)
 	flag.TextVar(only, "only", regexp.MustCompile(""), "measure only the rows whose names match this regular expression")
 	flag.Parse()
+	current := build{must(filepath.Abs(*program)), ""}
+	if *soakTime != 0 {
+		runSoak(current)
+	} else {
+		runRaces(current)
+	}
+}
+
+func runSoak(current build) {
+	if *soakTime < time.Second || *soakTime > time.Hour {
+		log.Fatal("-soak must be from 1s to 1h")
+	}
+	if *niceness < 0 || *niceness > 19 {
+		log.Fatal("-nice must be from 0 to 19")
+	}
+	l := must(lab.New(lab.Options{}))
+	table, clean := soak(l, current, *soakTime)
+	fmt.Print(table)
+	check(l.Close())
+	if !clean {
+		log.Fatal("the leaf gave up a host that was answering")
+	}
+}
+
+func runRaces(current build) {
 	chosen := slices.DeleteFunc(parts, func(p part) bool { return !wanted(p.rows...) })
 	if len(chosen) == 0 {
 		log.Fatalf("-only %q matches no row; docs/performance.md has their names", only)
@@ -66,7 +95,7 @@ func main() {
 	}
 	_, released, err := release.Build(".", release.Commits[len(release.Commits)-1])
 	check(err)
-	builds = []build{{must(filepath.Abs(*program)), ""}, {released, releasedSuffix}}
+	builds = []build{current, {released, releasedSuffix}}
 
 	results, start := results{}, time.Now()
 	defer func() { fmt.Print(results.markdown()) }() // what there is, even after a failure

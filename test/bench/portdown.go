@@ -93,19 +93,19 @@ func (t *twoHosts) startFloor() {
 		d.hops = []zebra.NextHop{t.hop(), {Gateway: netip.MustParseAddr("10.1.0.6"), Interface: t.otherPort.Index, Flaps: flaps}}
 		d.move(true, prefix)
 	}
-	await := func(running bool) {
+	awaitLink := func(running bool) {
 		links.until(func(m syscall.NetlinkMessage) bool {
 			link, err := netlink.LinkDeserialize(nil, m.Data)
 			return err == nil && link.Attrs().RawFlags&unix.IFF_RUNNING != 0 == running
 		})
 	}
 	t.lost = func() {
-		await(false)
+		awaitLink(false)
 		d.hops = d.hops[:1]
 		d.move(true, prefix)
 	}
 	t.back = func() {
-		await(true)
+		awaitLink(true)
 		both()
 	}
 	both()

@@ -22,6 +22,10 @@ func race(l *lab.Lab, r results) {
 	coldStarts(daemons, hosts, r)
 	time.Sleep(calm)
 
+	if wanted(linkUp) {
+		linkUps(daemons, linkUp, r)
+		time.Sleep(calm)
+	}
 	if wanted(oneAdded, oneRemoved, hostMemory, hostWakeups) {
 		oneChange(oneAdded, oneRemoved).run(lanes, r)
 	}
@@ -29,11 +33,15 @@ func race(l *lab.Lab, r results) {
 		weigh(daemons, r)
 	}
 	bursts(lanes, floor, r)
+	withoutZebra := func(l *lane) bool { return l.leafFRR == nil }
+	lanes, daemons = slices.DeleteFunc(lanes, withoutZebra), slices.DeleteFunc(daemons, withoutZebra)
+	skipWorkQueue(lanes...)
 	if wanted(oneAddedNoQueue, oneRemovedNoQueue) {
-		lanes = slices.DeleteFunc(lanes, func(l *lane) bool { return l.leafFRR == nil })
-		skipWorkQueue(lanes...)
 		time.Sleep(calm)
 		oneChange(oneAddedNoQueue, oneRemovedNoQueue).run(lanes, r)
+	}
+	if wanted(linkUpNoQueue) {
+		linkUps(daemons, linkUpNoQueue, r)
 	}
 }
 

@@ -19,6 +19,10 @@ const (
 	twentyThousand    = "20,000 prefixes, ms"
 	coldStart         = "cold start, ms"
 	failover          = "port down, `work-queue 0`, ms"
+	linkUp            = "link up, ms"
+	linkUpNoQueue     = "link up, `work-queue 0`, ms"
+	silent50          = "silent host at 50 ms × 3, ms"
+	silent10          = "silent host at 10 ms × 3, ms"
 	oneAmongHosts     = "added to the host's 20,000, `work-queue 0`, ms"
 	hostMemory        = "host private memory, MiB"
 	hostWakeups       = "host wake-ups a second at rest"
@@ -27,6 +31,7 @@ const (
 	leafMemory    = "leaf private memory, MiB"
 	heapPerRoute  = "heap a route, bytes"
 	restingLoad   = "at rest, % of a core"
+	restingProbes = "at rest, probes answered a second"
 	oneAmongLeafs = "one prefix added, `work-queue 0`, ms"
 )
 
@@ -100,7 +105,14 @@ func (r results) goals() []goal {
 	worseLead := func(rival, us, add, remove string) float64 {
 		return min(m(rival, add)/m(us, add), m(rival, remove)/m(us, remove))
 	}
-	bestStart := min(m(birdToFRR, coldStart), m(birdToBIRD, coldStart), m(frrToFRR, coldStart))
+	bestRival := func(row string) float64 { return min(m(birdToFRR, row), m(birdToBIRD, row), m(frrToFRR, row)) }
+	// The phase of a failure spreads its times widely, so a lead counts only if it is beyond chance.
+	shareAtWorst := func(row string) float64 {
+		if _, high, ok := ratioInterval(r[[2]string{ours, row}], r[[2]string{birdToFRR, row}]); ok {
+			return high
+		}
+		return math.NaN()
+	}
 	return []goal{
 		{"One change, ms over the floor", worseGap(oneAdded, oneRemoved), true, 1},
 		{"The same at `work-queue 0`", worseGap(oneAddedNoQueue, oneRemovedNoQueue), true, 1},
@@ -110,14 +122,19 @@ func (r results) goals() []goal {
 		{"2,000 prefixes one by one, share of " + birdToFRR + "'s time", m(ours, twoThousand) / m(birdToFRR, twoThousand), true, 0.5},
 		{"The same at once", m(ours, twoThousandAtOnce) / m(birdToFRR, twoThousandAtOnce), true, 0.5},
 		{"20,000 prefixes, times the floor's time", m(ours, twentyThousand) / m(zapiFloor, twentyThousand), true, 1.3},
-		{"Cold start, times faster than the best rival", bestStart / m(ours, coldStart), false, 20},
+		{"Cold start, times faster than the best rival", bestRival(coldStart) / m(ours, coldStart), false, 20},
+		{"Link up, times faster than the best rival", bestRival(linkUp) / m(ours, linkUp), false, 10},
+		{"The same at `work-queue 0`", min(m(birdToFRR, linkUpNoQueue), m(frrToFRR, linkUpNoQueue)) / m(ours, linkUpNoQueue), false, 10},
 		{"Port down, ms over the floor", m(ours, failover) - m(zapiFloor, failover), true, 1},
+		{"Silent host at 50 ms × 3, share of BFD's time at most", shareAtWorst(silent50), true, 1},
+		{"The same at 10 ms × 3", shareAtWorst(silent10), true, 1},
 		{"One change among a host's 20,000, times that among none", m(ours, oneAmongHosts) / m(ours, oneAddedNoQueue), true, 2},
 		{"One change among a leaf's 100,000, likewise", m("500 ports", oneAmongLeafs) / m(ours, oneAddedNoQueue), true, 2},
+		{"The same, ms over the floor", m("500 ports", oneAmongLeafs) - m(zapiFloor, oneAddedNoQueue), true, 1},
 		{"500 ports, times the time of 50", m("500 ports", fillTime) / m("50 ports", fillTime), true, 12},
 		{"500 ports, times the memory of 50", m("500 ports", leafMemory) / m("50 ports", leafMemory), true, 12},
 		{"Heap a route, bytes", m("500 ports", heapPerRoute), true, 500},
-		{"500 ports at rest, % of a core", m("500 ports", restingLoad), true, 2},
+		{"500 ports at rest, % of a core", m("500 ports", restingLoad), true, 3},
 		{"Host private memory, share of FRR's", m(ours, hostMemory) / m(frrToFRR, hostMemory), true, 0.5},
 	}
 }
@@ -127,10 +144,10 @@ var (
 	racers   = []string{ours, oursKernel, birdToFRR, birdToBIRD, frrToFRR, zapiFloor}
 	raceRows = []string{
 		oneAdded, oneRemoved, oneAddedNoQueue, oneRemovedNoQueue, twoThousand, addresses, twoThousandAtOnce, twentyThousand,
-		coldStart, failover, oneAmongHosts, hostMemory, hostWakeups,
+		coldStart, linkUp, linkUpNoQueue, failover, silent50, silent10, oneAmongHosts, hostMemory, hostWakeups,
 	}
 	leaves   = []string{"50 ports", "500 ports"}
-	leafRows = []string{fillTime, leafMemory, heapPerRoute, restingLoad, oneAmongLeafs}
+	leafRows = []string{fillTime, leafMemory, heapPerRoute, restingLoad, restingProbes, oneAmongLeafs}
 )
 
 func (r results) markdown() string {

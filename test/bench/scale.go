@@ -4,12 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"net"
-	"net/http"
+	"log"
 	"net/netip"
-	"strconv"
-	"strings"
 	"time"
 
 	"lldproute/lldp"
@@ -58,12 +54,10 @@ func busyHost(l *lab.Lab, r results) {
 	}
 }
 
-const (
-	prefixesPerPort = 200
-	metricsAddress  = "127.0.0.1:9674"
-)
+const prefixesPerPort = 200
 
-// crowd is a leaf with a port for each of many hosts, which are frames sent from here.
+// crowd is a leaf with a port for each of many hosts, whose LLDP frames are sent from here.
+// One namespace has all the hosts' ports and next hops, and its kernel answers the leaf's probes.
 type crowd struct {
 	*lane
 	daemon            *lab.Daemon
@@ -71,23 +65,28 @@ type crowd struct {
 	sockets           []*port.Port
 	frames, shutdowns []lldp.Frame
 	emptyHeap         float64
+	probes            bool // whether its build does
 }
 
 func newCrowd(l *lab.Lab, b build, count int) *crowd {
-	c := &crowd{lane: newLane(l, fmt.Sprint(count, " ports", b.suffix)), prefixes: hostRoutes(1000, count*prefixesPerPort)}
+	c := &crowd{lane: newLane(l, fmt.Sprint(count, " ports", b.suffix)), prefixes: hostRoutes(1000, count*prefixesPerPort), probes: b.suffix != releasedSuffix}
 	hosts := must(l.Node("crowd-" + c.host.Name()))
+	var entries []string
 	for i := range count {
-		_, far, err := l.Link(c.leaf, fmt.Sprint("swp", i+2), hosts, fmt.Sprint("eth", i))
+		near, far, err := l.Link(c.leaf, fmt.Sprint("swp", i+2), hosts, fmt.Sprint("eth", i))
 		check(errors.Join(err, hosts.Do(func() error {
 			socket, err := port.Open(far.Index, false)
 			c.sockets = append(c.sockets, socket)
 			return err
 		})))
+		// All namespaces share the machine's limit on dynamic neighbours, which real hosts would not.
+		entries = append(entries, fmt.Sprintf("neighbor replace %s lladdr %s dev %s nud permanent", near.LinkLocal(), near.MAC(), far.Name))
 		frame, shutdown := hostFrames(far, c.prefixes[i*prefixesPerPort:][:prefixesPerPort])
 		c.frames, c.shutdowns = append(c.frames, frame), append(c.shutdowns, shutdown)
 	}
+	check(hosts.IP(entries...))
 	c.leafFRR = must(c.leaf.StartFRR(lab.FRRConfig{}))
-	c.daemon = must(c.leaf.StartBinary(b.binary, fmt.Sprintf("[metrics]\nlisten = %q\n%s", metricsAddress, leafConfig)))
+	c.daemon = must(c.leaf.StartBinary(b.binary, metricsConfig+leafConfig))
 	must(c.host.StartBinary(b.binary, hostConfig))
 	return c
 }
@@ -142,7 +141,7 @@ func manyPorts(l *lab.Lab, r results) {
 			r.add(lane.name, fillTime, lane.time(crowds[lane].move, true, crowds[lane].prefixes))
 		}
 	}
-	if !wanted(leafMemory, heapPerRoute, restingLoad, oneAmongLeafs) {
+	if !wanted(leafMemory, heapPerRoute, restingLoad, restingProbes, oneAmongLeafs) {
 		return
 	}
 
@@ -152,7 +151,7 @@ func manyPorts(l *lab.Lab, r results) {
 		go c.refresh(ctx)
 	}
 	time.Sleep(2 * settle)
-	if wanted(restingLoad) {
+	if wanted(restingLoad, restingProbes) {
 		restingLoads(crowds, r)
 	}
 	for _, c := range crowds {
@@ -167,6 +166,12 @@ func manyPorts(l *lab.Lab, r results) {
 
 // restingLoads measures all leaves in the same seconds.
 func restingLoads(crowds map[*lane]*crowd, r results) {
+	for _, c := range crowds {
+		if c.probes {
+			defer c.countAnswers(r)()
+		}
+	}
+	time.Sleep(calm) // for the scrapes' work to end
 	for range scaled(7) {
 		meters := map[string]meter{}
 		for _, c := range crowds {
@@ -177,6 +182,19 @@ func restingLoads(crowds map[*lane]*crowd, r results) {
 			percent, _ := m.read()
 			r.add(name, restingLoad, percent)
 		}
+	}
+}
+
+// countAnswers notes the rate of answered probes until stop is called. A leaf that loses a next hop is not at rest.
+func (c *crowd) countAnswers(r results) (stop func()) {
+	before, start := scrape(c.leaf), time.Now()
+	return func() {
+		after := scrape(c.leaf)
+		rise := func(name string) float64 { return after.sum(name) - before.sum(name) }
+		if after.sum(hopFailures) > 0 || rise(probesSent) == 0 {
+			log.Panicf("%s: %v probes, and %v next hops given up", c.name, rise(probesSent), after.sum(hopFailures))
+		}
+		r.add(c.name, restingProbes, (rise(probesSent)-rise(probeMisses))/time.Since(start).Seconds())
 	}
 }
 
@@ -200,20 +218,4 @@ func hostFrames(from lab.Port, prefixes []netip.Prefix) (announcement, shutdown 
 }
 
 // heap returns the bytes that the leaf's daemon had in use at its last collection, which follows each burst.
-func heap(leaf *lab.Node) float64 {
-	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, DialContext: func(_ context.Context, network, address string) (conn net.Conn, err error) {
-		err = leaf.Do(func() (err error) {
-			conn, err = net.Dial(network, address)
-			return err
-		})
-		return conn, err
-	}}}
-	response := must(client.Get("http://" + metricsAddress + "/metrics"))
-	defer response.Body.Close()
-	for line := range strings.Lines(string(must(io.ReadAll(response.Body)))) {
-		if value, ok := strings.CutPrefix(line, "go_gc_heap_live_bytes "); ok {
-			return must(strconv.ParseFloat(strings.TrimSpace(value), 64))
-		}
-	}
-	panic("the metrics lack the heap's size")
-}
+func heap(leaf *lab.Node) float64 { return scrape(leaf).sum("go_gc_heap_live_bytes") }

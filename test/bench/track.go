@@ -90,14 +90,33 @@ func (t *track) loopback(add bool, prefixes []netip.Prefix) {
 }
 
 // power sets the host's loopback up or down, so that all its addresses come or go at once.
-func (t *track) power(up bool, _ []netip.Prefix) {
-	link := unix.IfInfomsg{Index: loopbackIndex, Change: unix.IFF_UP}
+func (t *track) power(up bool, _ []netip.Prefix) { t.setLink(loopbackIndex, up) }
+
+// setLink sets one of the host's interfaces up or down.
+func (t *track) setLink(index int, up bool) {
+	link := unix.IfInfomsg{Index: int32(index), Change: unix.IFF_UP}
 	if up {
 		link.Flags = unix.IFF_UP
 	}
 	request := nl.NewNetlinkRequest(unix.RTM_SETLINK, 0)
 	request.AddData(&nl.IfInfomsg{IfInfomsg: link})
 	must(unix.Write(t.addresses, request.Serialize()))
+}
+
+// hasRoute reports whether the leaf's kernel has a route for the prefix.
+func (t *track) hasRoute(prefix netip.Prefix) bool {
+	handle := handleIn(t.leaf)
+	defer handle.Close()
+	return slices.ContainsFunc(must(handle.RouteList(nil, unix.AF_INET)), func(r netlink.Route) bool { return r.Dst.String() == prefix.String() })
+}
+
+// await polls for a condition that is not being timed.
+func await(what string, done func() bool) {
+	for deadline := time.Now().Add(patience); !done(); time.Sleep(pause) {
+		if time.Now().After(deadline) {
+			log.Panic("waited in vain for ", what)
+		}
+	}
 }
 
 // mover makes routes come or go by some means.
@@ -145,6 +164,20 @@ func (w *watch) discard() {
 	for {
 		if _, _, err := unix.Recvfrom(w.fd, w.buffer, unix.MSG_DONTWAIT); err != nil {
 			return
+		}
+	}
+}
+
+// drain hands over the messages that are waiting.
+func (w *watch) drain(take func(syscall.NetlinkMessage)) {
+	for {
+		n, _, err := unix.Recvfrom(w.fd, w.buffer, unix.MSG_DONTWAIT)
+		if errors.Is(err, unix.EAGAIN) {
+			return
+		}
+		check(err)
+		for _, m := range must(syscall.ParseNetlinkMessage(w.buffer[:n])) {
+			take(m)
 		}
 	}
 }

@@ -48,3 +48,25 @@ func (m meter) read() (percent, wakeups float64) {
 	span := now.at.Sub(m.at)
 	return 100 * (now.nanoseconds - m.nanoseconds) / float64(span), (now.runs - m.runs) / span.Seconds()
 }
+
+// processorTime is the machine's account of all its cores, in ticks.
+type processorTime struct{ idle, total float64 }
+
+func readProcessorTime() (t processorTime) {
+	const idle, waitingForIO, stolen = 4, 5, 8 // columns of /proc/stat; those after stolen are counted twice
+	for column, word := range strings.Fields(string(must(os.ReadFile("/proc/stat"))))[:stolen+1] {
+		if column == 0 {
+			continue
+		}
+		ticks := must(strconv.ParseFloat(word, 64))
+		if t.total += ticks; column == idle || column == waitingForIO {
+			t.idle += ticks
+		}
+	}
+	return t
+}
+
+// busySince returns the percentage of the time in which the cores were not idle.
+func (t processorTime) busySince(start processorTime) float64 {
+	return 100 * (1 - (t.idle-start.idle)/(t.total-start.total))
+}
