@@ -72,6 +72,18 @@ func TestTimersDependOnWhatAPortAdvertises(t *testing.T) {
 	}
 }
 
+func TestPortsInheritTheProbeKeys(t *testing.T) {
+	for text, want := range map[string]Agent{
+		leaf: {ProbeInterval: time.Second, ProbeMisses: 3},
+		"[lldp]\nprobe_interval='10ms'\n" + leaf + "probe_misses=5": {ProbeInterval: 10 * time.Millisecond, ProbeMisses: 5},
+		"[lldp]\nprobe_misses=2\n" + leaf + "probe_interval='0s'":   {ProbeMisses: 2},
+	} {
+		if p := mustParse(t, text).Ports[0]; p.ProbeInterval != want.ProbeInterval || p.ProbeMisses != want.ProbeMisses {
+			t.Errorf("%q: %v times %d", text, p.ProbeInterval, p.ProbeMisses)
+		}
+	}
+}
+
 func TestErrorsNameThePlaceAndTheFix(t *testing.T) {
 	for text, want := range map[string]string{
 		leaf + "[[port]]\nmatch='a'\nlearn='prefixes'":   `[[port]] #2 allow: a port that learns prefixes or locators must say which; add a line like`,
@@ -90,6 +102,8 @@ func TestErrorsNameThePlaceAndTheFix(t *testing.T) {
 		"[[prefix]]\nprefix='10.0.0.1'\nlocator=true":    "an SRv6 locator is IPv6",
 		"prefix=[{prefix='1.1.1.1'},{prefix='1.1.1.1'}]": "is also in [[prefix]] #1",
 		"[lldp]\ntx_interval=3":                          `in quotes like "3s"`,
+		"[lldp]\nprobe_interval='9ms'":                   `"0s" turns probes off`,
+		"[lldp]\nprobe_misses=0":                         "from 1 to 100",
 		"[subtypes]\nipv6_prefix=241":                    "also the subtype of ipv4_prefix",
 		"\n\nsocket = “/s”":                              "line 3",
 		"socket = “/s”":                                  "curly quotes",

@@ -11,12 +11,11 @@
 package apiv1
 
 import (
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
-
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 )
 
 const (
@@ -1012,7 +1011,9 @@ type Port struct {
 	Error       string `protobuf:"bytes,8,opt,name=error,proto3" json:"error,omitempty"`
 	ReceiveOnly bool   `protobuf:"varint,9,opt,name=receive_only,json=receiveOnly,proto3" json:"receive_only,omitempty"`
 	// The group address that it sends to.
-	Destination   string `protobuf:"bytes,10,opt,name=destination,proto3" json:"destination,omitempty"`
+	Destination string `protobuf:"bytes,10,opt,name=destination,proto3" json:"destination,omitempty"`
+	// Whether its bond or bridge takes no traffic from it. It then sends no prefixes and offers no gateway.
+	Standby       bool `protobuf:"varint,11,opt,name=standby,proto3" json:"standby,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1115,6 +1116,13 @@ func (x *Port) GetDestination() string {
 		return x.Destination
 	}
 	return ""
+}
+
+func (x *Port) GetStandby() bool {
+	if x != nil {
+		return x.Standby
+	}
+	return false
 }
 
 type ListNeighborsRequest struct {
@@ -1645,16 +1653,17 @@ func (x *ListRoutesResponse) GetRoutes() []*Route {
 
 // One neighbour's path to a prefix.
 type Route struct {
-	state     protoimpl.MessageState `protogen:"open.v1"`
-	Prefix    string                 `protobuf:"bytes,1,opt,name=prefix,proto3" json:"prefix,omitempty"`
-	Vrf       string                 `protobuf:"bytes,2,opt,name=vrf,proto3" json:"vrf,omitempty"`
-	Port      string                 `protobuf:"bytes,3,opt,name=port,proto3" json:"port,omitempty"`
-	NextHop   string                 `protobuf:"bytes,4,opt,name=next_hop,json=nextHop,proto3" json:"next_hop,omitempty"`
-	Metric    uint32                 `protobuf:"varint,5,opt,name=metric,proto3" json:"metric,omitempty"`
-	Anycast   bool                   `protobuf:"varint,6,opt,name=anycast,proto3" json:"anycast,omitempty"`
-	Locator   bool                   `protobuf:"varint,7,opt,name=locator,proto3" json:"locator,omitempty"`
-	Algorithm uint32                 `protobuf:"varint,8,opt,name=algorithm,proto3" json:"algorithm,omitempty"`
-	// installed, standby, pending, damped or rejected.
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Prefix string                 `protobuf:"bytes,1,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	Vrf    string                 `protobuf:"bytes,2,opt,name=vrf,proto3" json:"vrf,omitempty"`
+	Port   string                 `protobuf:"bytes,3,opt,name=port,proto3" json:"port,omitempty"`
+	// Of an unreachable path, the address that does not answer.
+	NextHop   string `protobuf:"bytes,4,opt,name=next_hop,json=nextHop,proto3" json:"next_hop,omitempty"`
+	Metric    uint32 `protobuf:"varint,5,opt,name=metric,proto3" json:"metric,omitempty"`
+	Anycast   bool   `protobuf:"varint,6,opt,name=anycast,proto3" json:"anycast,omitempty"`
+	Locator   bool   `protobuf:"varint,7,opt,name=locator,proto3" json:"locator,omitempty"`
+	Algorithm uint32 `protobuf:"varint,8,opt,name=algorithm,proto3" json:"algorithm,omitempty"`
+	// installed, standby, pending, unreachable, damped or rejected.
 	State string `protobuf:"bytes,9,opt,name=state,proto3" json:"state,omitempty"`
 	// For any state but installed, and for a conflict.
 	Reason     string `protobuf:"bytes,10,opt,name=reason,proto3" json:"reason,omitempty"`
@@ -2227,9 +2236,11 @@ type Counters struct {
 	BytesOut          uint64 `protobuf:"varint,18,opt,name=bytes_out,json=bytesOut,proto3" json:"bytes_out,omitempty"`
 	// How often it came to hear another BGP group than it expects.
 	Miscablings uint64 `protobuf:"varint,19,opt,name=miscablings,proto3" json:"miscablings,omitempty"`
-	// Probes of next hops, those that a next hop in use left unanswered, and how often one became unreachable.
-	ProbesOut       uint64 `protobuf:"varint,20,opt,name=probes_out,json=probesOut,proto3" json:"probes_out,omitempty"`
-	ProbeMisses     uint64 `protobuf:"varint,21,opt,name=probe_misses,json=probeMisses,proto3" json:"probe_misses,omitempty"`
+	// Probes sent to next hops, and to addresses that could become one.
+	ProbesOut uint64 `protobuf:"varint,20,opt,name=probes_out,json=probesOut,proto3" json:"probes_out,omitempty"`
+	// Probes that a next hop in use left unanswered.
+	ProbeMisses uint64 `protobuf:"varint,21,opt,name=probe_misses,json=probeMisses,proto3" json:"probe_misses,omitempty"`
+	// How often a next hop became unreachable.
 	NextHopFailures uint64 `protobuf:"varint,22,opt,name=next_hop_failures,json=nextHopFailures,proto3" json:"next_hop_failures,omitempty"`
 	unknownFields   protoimpl.UnknownFields
 	sizeCache       protoimpl.SizeCache
@@ -3703,7 +3714,7 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1c\n" +
 	"\tconnected\x18\x02 \x01(\bR\tconnected\x12\x16\n" +
 	"\x06detail\x18\x03 \x01(\tR\x06detail\x12\x18\n" +
-	"\abacklog\x18\x04 \x01(\rR\abacklog\"\x87\x02\n" +
+	"\abacklog\x18\x04 \x01(\rR\abacklog\"\xa1\x02\n" +
 	"\x04Port\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\tR\x04port\x12\x0e\n" +
 	"\x02up\x18\x02 \x01(\bR\x02up\x12\x1c\n" +
@@ -3715,7 +3726,8 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\x05error\x18\b \x01(\tR\x05error\x12!\n" +
 	"\freceive_only\x18\t \x01(\bR\vreceiveOnly\x12 \n" +
 	"\vdestination\x18\n" +
-	" \x01(\tR\vdestination\"\x16\n" +
+	" \x01(\tR\vdestination\x12\x18\n" +
+	"\astandby\x18\v \x01(\bR\astandby\"\x16\n" +
 	"\x14ListNeighborsRequest\"M\n" +
 	"\x15ListNeighborsResponse\x124\n" +
 	"\tneighbors\x18\x01 \x03(\v2\x16.lldproute.v1.NeighborR\tneighbors\"\xff\x05\n" +

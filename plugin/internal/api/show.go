@@ -33,7 +33,7 @@ func (s *Server) status(m *core.Machine) *apiv1.GetStatusResponse {
 		response.Ports = append(response.Ports, &apiv1.Port{
 			Port: inert.UTF8(p.Link.Name), Up: p.Link.Running, Interface: inert.UTF8(p.Routed.Name), Vrf: inert.UTF8(p.VRF.String()),
 			Learn: p.Policy.Learn.Names(), Advertise: p.Policy.Advertise.Names(), Neighbors: uint32(p.Neighbors),
-			ReceiveOnly: p.Policy.ReceiveOnly, Destination: p.Policy.Scope.MAC().String(), Error: p.Failure,
+			ReceiveOnly: p.Policy.ReceiveOnly, Destination: p.Policy.Scope.MAC().String(), Error: p.Failure, Standby: p.Standby,
 		})
 	}
 	return response

@@ -26,8 +26,6 @@ type port struct {
 
 	// up is whether the agent runs: the link can carry frames, and the socket is open.
 	up bool
-	// standby is whether its bond or bridge drops the traffic that arrives on it.
-	standby bool
 	// failure says why the socket is not open, if so.
 	failure string
 	closed  bool
@@ -74,7 +72,7 @@ func (p *port) want(c chores) {
 
 // advertises returns what the port advertises now. One on standby must draw no traffic.
 func (p *port) advertises() config.Features {
-	if p.standby {
+	if p.Standby {
 		return p.Policy.Advertise &^ config.Routing
 	}
 	return p.Policy.Advertise

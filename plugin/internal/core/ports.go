@@ -128,7 +128,11 @@ func (m *Machine) syncPort(index int) {
 	p.SetPolicy(policy)
 	p.agent.Configure(p.settings())
 	p.setUp(link.Running && p.failure == "")
-	p.standby = !network.Delivers(link)
+	if standby := !network.Delivers(link); standby != p.Standby {
+		p.Standby = standby
+		p.Reprobe(m.now)
+		p.want(solicitAnew)
+	}
 	p.feed = m.announcer.Feed(p.feed, p.advertises())
 	p.want(describe | resolve)
 }

@@ -45,6 +45,8 @@ type PortStatus struct {
 	Neighbors    int
 	// Failure says why its socket is not open, if so.
 	Failure string
+	// Standby is whether its bond or bridge takes no traffic from it.
+	Standby bool
 }
 
 // Status returns the machine at a glance.
@@ -52,7 +54,7 @@ func (m *Machine) Status() Status {
 	s := Status{Version: m.version, Chassis: m.chassis(), SystemName: m.systemName(), Drain: m.announcer.Drain(), Conflicts: m.env.RIB.Conflicts()}
 	for _, p := range m.ports.sorted {
 		s.Ports = append(s.Ports, PortStatus{
-			Link: p.Link, Routed: p.Routed, VRF: p.VRF.Value(), Policy: p.Policy, Neighbors: len(p.Neighbors), Failure: p.failure,
+			Link: p.Link, Routed: p.Routed, VRF: p.VRF.Value(), Policy: p.Policy, Neighbors: len(p.Neighbors), Failure: p.failure, Standby: p.Standby,
 		})
 	}
 	return s
@@ -242,7 +244,7 @@ func (m *Machine) announcement(prefix netip.Prefix, ports []*port) Announcement 
 	var full, standby []string
 	for _, p := range ports {
 		switch {
-		case p.standby:
+		case p.Standby:
 			standby = append(standby, p.Name)
 		case !p.feed.ShouldCarry(prefix):
 		case p.feed.Carries(prefix):

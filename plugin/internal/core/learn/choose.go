@@ -17,6 +17,8 @@ type outcome struct {
 	Choice
 	// waiting is whether an address may yet answer for the first time.
 	waiting bool
+	// sourceless is whether an IPv6 address cannot be probed, since the port has none to send from.
+	sourceless bool
 	// silent is the best address that does not answer, and taken the best that another machine answers for.
 	silent, taken netip.Addr
 }
@@ -36,6 +38,9 @@ func (p *Port) chooseByProbes(n *Neighbor, now model.Instant, facts Facts, ranke
 			continue
 		case entry.Static: // the operator vouches for it
 			o.Choice = c
+		case c.Addr.Is6() && c.Addr != inUse && !p.probeSource().IsValid():
+			o.sourceless = true
+			continue
 		default:
 			t = p.want(n, c.Addr, now, c.Addr == inUse)
 			tried = append(tried, t)
@@ -48,7 +53,8 @@ func (p *Port) chooseByProbes(n *Neighbor, now model.Instant, facts Facts, ranke
 				continue
 			}
 			// A better address gets its first chance, so that the route does not change a moment later.
-			if c.Addr != inUse && slices.ContainsFunc(tried, (*target).untried) {
+			// The one that a ping has found need not wait for a mere guess.
+			if c.Addr != inUse && c.Addr != facts.Found && slices.ContainsFunc(tried, (*target).untried) {
 				continue
 			}
 			o.Choice, t.served = c, true
@@ -98,15 +104,19 @@ func (t *target) rivalled(entry model.CacheEntry, cached bool, now model.Instant
 		return false
 	}
 	if entry.MAC != t.rival {
-		t.rival, t.rivalChecked, t.outstanding, t.doubted, t.next = entry.MAC, false, false, true, now
+		t.rival, t.rivalChecked = entry.MAC, false
+		t.doubt(now)
 	}
 	return true
 }
 
 // problem says why there is no next hop.
 func (o outcome) problem(p *Port, facts Facts, ipv4 bool, last netip.Addr, required int) rib.Hop {
+	silent := o.silent.IsValid() && (last.IsValid() || !o.waiting)
 	switch {
-	case o.silent.IsValid() && (last.IsValid() || !o.waiting):
+	case silent && p.Standby:
+		return rib.Hop{Standby: true, Reason: p.Routed.Name + " does not use " + p.Name + " at present"}
+	case silent:
 		addr, protocol := cmp.Or(last, o.silent), "ND"
 		if addr.Is4() {
 			protocol = "ARP"
@@ -120,6 +130,8 @@ func (o outcome) problem(p *Port, facts Facts, ipv4 bool, last netip.Addr, requi
 		return rib.Hop{Reason: "waiting for the next hop's first answer"}
 	case o.taken.IsValid():
 		return rib.Hop{Unreachable: o.taken, Reason: "another machine answers for the next hop; give each machine on " + p.Routed.Name + " an address of its own"}
+	case o.sourceless:
+		return rib.Hop{Reason: "no next hop: " + p.Routed.Name + " has no usable IPv6 address to probe from; if that lasts, look for a duplicate address"}
 	default:
 		return rib.Hop{Reason: facts.Reason(ipv4)}
 	}

@@ -17,6 +17,8 @@ const (
 	steadyTime                 = 5 * time.Minute
 	// quickRetry is the first wait for an address that has never answered, and the wait for one that is in doubt.
 	quickRetry = 100 * time.Millisecond
+	// leastGap is the shortest time from a probe to one that a doubt brings forward.
+	leastGap = 10 * time.Millisecond
 	// slowestSearch is the longest pause between probes of an address that would merely be better than the one in use.
 	slowestSearch = 30 * time.Second
 	// A port sends at most so many probes a second to addresses that are not its next hops, after a burst of as many.
@@ -54,6 +56,8 @@ type target struct {
 
 	// mac is where its answers come from, which on a host's bridge is not where the LLDP frames do.
 	mac lldp.MAC
+	// claimant is another MAC address than these two that has answered once since the last miss.
+	claimant lldp.MAC
 	// rival is another MAC address that the kernel's cache has for it, and rivalChecked whether an answer has come since.
 	rival        lldp.MAC
 	rivalChecked bool
@@ -79,7 +83,32 @@ func (t *target) untried() bool { return !t.up && t.misses == 0 && !t.served && 
 // doubt has the neighbour's addresses probed at once, with short waits.
 func (l *liveness) doubt(now model.Instant) {
 	for _, t := range l.targets {
-		t.doubted, t.outstanding, t.next = true, false, now
+		t.doubt(now)
+	}
+}
+
+// doubt leaves an outstanding probe to be counted, so that repeated doubts cannot put off the verdict.
+func (t *target) doubt(now model.Instant) {
+	gap := leastGap
+	if t.outstanding {
+		gap = quickRetry
+	}
+	t.doubted, t.next = true, min(t.next, max(now, t.sent.Add(gap)))
+}
+
+// Reprobe is for a port that has gone on or come off standby. Its probes
+// now take another way, so earlier failures do not count against a neighbour.
+func (p *Port) Reprobe(now model.Instant) {
+	for _, n := range p.Neighbors {
+		n.liveness = liveness{targets: slices.DeleteFunc(n.liveness.targets, func(t *target) bool { return !t.up })}
+		n.liveness.doubt(now)
+	}
+}
+
+// hasten brings forward the probes that were planned under a longer interval.
+func (l *liveness) hasten(interval time.Duration) {
+	for _, t := range l.targets {
+		t.next = min(t.next, t.sent.Add(interval))
 	}
 }
 
@@ -107,6 +136,8 @@ func (p *Port) probe(n *Neighbor, now, heard model.Instant) (changed bool) {
 func (p *Port) wait(t *target) time.Duration {
 	interval, misses := p.Policy.ProbeInterval, time.Duration(p.Policy.ProbeMisses)
 	switch {
+	case t.claimant != lldp.MAC{} && !t.up:
+		return quickRetry
 	case t.up:
 		// All misses then fit into misses times the interval from the last answer, as in BFD.
 		wait := max(interval/2, interval*(misses-1)/misses)
@@ -148,7 +179,7 @@ func (p *Port) probeSource() (source netip.Addr) {
 }
 
 func (p *Port) miss(n *Neighbor, t *target, now model.Instant) (changed bool) {
-	t.outstanding, t.answers = false, 0
+	t.outstanding, t.answers, t.claimant = false, 0, lldp.MAC{}
 	if t.misses++; !t.up {
 		return t.misses == 1 || t.misses == p.Policy.ProbeMisses
 	}
@@ -180,24 +211,39 @@ func (p *Port) Answer(now model.Instant, answer model.Answer) (taken bool) {
 				n.hops.found, n.hops.pinged, taken = answer.Addr, false, true
 				p.resolve(now, n, p.Policy.ProbeInterval == 0)
 			}
-		} else if t := n.liveness.find(answer.Addr); t != nil && t.outstanding && p.isFrom(n, t, answer) {
-			p.answered(n, t, now, answer.From)
-			taken = true
+		} else if t := n.liveness.find(answer.Addr); t != nil && t.outstanding {
+			taken = p.takeAnswer(n, t, now, answer) || taken
 		}
 	}
 	return taken
 }
 
-// isFrom reports whether an answer is the neighbour's own. A host's bridge answers a probe
-// for a member's MAC address from its own, which no other machine would have received.
-func (p *Port) isFrom(n *Neighbor, t *target, answer model.Answer) bool {
-	return answer.From == n.Database.Source || answer.From == t.mac || answer.Kind == model.ToUnicast && !p.isAnothers(n, answer.From)
+// takeAnswer reports whether an answer may be the neighbour's own.
+//
+// A host's bridge answers a probe for a member's MAC address from its own. Another machine's
+// reply to the kernel's unicast request looks the same, but comes only once. So a new MAC
+// address counts when it has also answered a second probe, which is sent at once.
+func (p *Port) takeAnswer(n *Neighbor, t *target, now model.Instant, answer model.Answer) bool {
+	switch {
+	case answer.From == n.Database.Source, answer.From == t.mac:
+		p.answered(n, t, now, answer.From)
+	case answer.Kind != model.ToUnicast, p.isAnothers(n, answer.From):
+		return false
+	case answer.From == t.claimant:
+		p.answered(n, t, now, answer.From)
+	case t.claimant == lldp.MAC{}:
+		t.claimant, t.outstanding, t.next = answer.From, false, now
+	default:
+		return false
+	}
+	return true
 }
 
 func (p *Port) answered(n *Neighbor, t *target, now model.Instant, from lldp.MAC) {
 	changed := t.mac != from || !t.rivalChecked
-	t.outstanding, t.doubted, t.misses, t.answered, t.mac, t.rivalChecked = false, false, 0, now, from, true
-	t.next = p.nextSlot(t.sent)
+	t.outstanding, t.doubted, t.misses = false, false, 0
+	t.mac, t.claimant, t.rivalChecked = from, lldp.MAC{}, true
+	t.answered, t.next = now, p.nextSlot(t.sent)
 	if l := &n.liveness; !t.up {
 		if t.answers++; t.answers == 1 && t.served {
 			p.Env.doubtTwins(n, now)

@@ -47,6 +47,8 @@ type Port struct {
 	Link model.Link
 	// Routed is the link that has the port's addresses and routes: itself, or its bond or bridge.
 	Routed model.Link
+	// Standby is whether its bond or bridge drops the traffic that arrives on it.
+	Standby bool
 	// Neighbors are in the order of agent.Neighbor.Compare.
 	Neighbors []*Neighbor
 	// Unsaved is whether the neighbours or their next hops differ from the port's state file.
@@ -128,8 +130,12 @@ func (p *Port) Outdate(change agent.Change, reason string) {
 
 // SetPolicy applies a new configuration to what was already received.
 func (p *Port) SetPolicy(policy *config.Port) {
+	faster := policy.ProbeInterval < p.Policy.ProbeInterval
 	p.Env.RIB.SetPolicy(&p.Port, policy)
 	for _, n := range p.Neighbors {
+		if faster {
+			n.liveness.hasten(policy.ProbeInterval)
+		}
 		if rules := p.rules(); rules != n.rules && !n.Outdated {
 			p.Unsaved = true
 			n.Update(p.Env.RIB, n.Database.TLVs, rules)

@@ -175,7 +175,9 @@ func (p *Port) resolve(now model.Instant, n *Neighbor, anew bool) {
 	})
 	p.Env.RIB.SetHops(n.Sender, hops)
 	if h.nextRound == model.Never && (unsettled || len(round.Addrs)+len(round.Afresh) > 0) {
-		p.sendRound(n, now, round, unsettled)
+		// With probes, an advertised address nearly always answers within the first round.
+		advertised := slices.ContainsFunc(candidates, func(c Choice) bool { return c.grade <= managementOtherFamily })
+		p.sendRound(n, now, round, unsettled && (h.rounds > 0 || !advertised))
 	}
 }
 
@@ -192,13 +194,12 @@ func (p *Port) hop(n *Neighbor, o outcome, facts Facts, ipv4 bool, last netip.Ad
 	}
 }
 
-// sendRound solicits, and while no good next hop is known asks the neighbour for its link-local address. Rounds get ever rarer.
-func (p *Port) sendRound(n *Neighbor, now model.Instant, round Solicitation, unsettled bool) {
+// sendRound solicits, and with ping asks the neighbour for its link-local address. Rounds get ever rarer.
+func (p *Port) sendRound(n *Neighbor, now model.Instant, round Solicitation, ping bool) {
 	const mostDoublings = 6
 	h := &n.hops
 	p.solicit(round, now)
-	// With probes, the advertised addresses nearly always answer within the first round.
-	if unsettled && (h.rounds > 0 || p.Policy.ProbeInterval == 0) && p.searchBudget.Allow(now, time.Second/searchRate, searchRate) {
+	if ping && p.searchBudget.Allow(now, time.Second/searchRate, searchRate) {
 		h.pinged = p.send(n, netip.Addr{})
 	}
 	h.nextRound = now.Add(quickRetry << min(h.rounds, mostDoublings))

@@ -200,6 +200,8 @@ func (r *RIB) obstacle(prefix netip.Prefix, p *path) (model.Status, bool) {
 		return model.Status{State: model.Rejected, Reason: p.reason(prefix)}, true
 	case r.foreignTopology(p.Attributes) != "":
 		return model.Status{State: model.Standby, Reason: r.foreignTopology(p.Attributes)}, true
+	case hop.Standby:
+		return model.Status{State: model.Standby, Reason: hop.Reason}, true
 	case hop.Unreachable.IsValid():
 		return model.Status{State: model.Unreachable, Reason: hop.Reason}, true
 	case !hop.Addr.IsValid():

@@ -58,6 +58,8 @@ type Hop struct {
 	// Reason is set if Addr is invalid, and Unreachable too if that is because this address does not deliver.
 	Reason      string
 	Unreachable netip.Addr
+	// Standby is set instead of Unreachable if that is no fault: the port is a backup or blocked.
+	Standby bool
 }
 
 // Sender is a neighbour on a port.
@@ -236,7 +238,7 @@ func (r *RIB) SetHops(s *Sender, hops [2]Hop) {
 	old := s.hops
 	s.hops = hops
 	changed := func(f int) bool {
-		return old[f].NextHop != hops[f].NextHop || old[f].Unreachable != hops[f].Unreachable
+		return old[f].NextHop != hops[f].NextHop || old[f].Unreachable != hops[f].Unreachable || old[f].Standby != hops[f].Standby
 	}
 	if !changed(0) && !changed(1) {
 		return

@@ -66,7 +66,7 @@ func (n *Node) Dump() string {
 		for _, a := range l.addresses {
 			addrs = append(addrs, fmt.Sprint(a.Addr, "/", a.Subnet.Bits()))
 		}
-		return fmt.Sprintf("%d %s running %t master %d %v cache %v", l.Index, l.Name, l.Running, l.Master, addrs, l.cacheEntries())
+		return fmt.Sprintf("%d %s running %t master %d %v cache %v", l.Index, l.Name, l.Running, l.Master, addrs, l.Cache())
 	})
 	if n.Started() {
 		n.dumpMachine(&dump)

@@ -55,7 +55,7 @@ func (p *process) listNetwork() {
 		for _, address := range l.addresses {
 			add(address)
 		}
-		for _, entry := range l.cacheEntries() {
+		for _, entry := range l.Cache() {
 			add(entry)
 		}
 	}

@@ -109,6 +109,9 @@ func (l *Link) SetUp(up bool) {
 // SetMTU changes the MTU.
 func (l *Link) SetMTU(mtu int) { l.Change(func(link *model.Link) { link.MTU = mtu }) }
 
+// SetStandby makes a member of a bond or bridge pass only LLDP frames, or all again.
+func (l *Link) SetStandby(standby bool) { l.Change(func(link *model.Link) { link.Standby = standby }) }
+
 // Change changes what has no method of its own, such as the name, the alias or the MAC address.
 func (l *Link) Change(edit func(*model.Link)) {
 	edit(&l.Link)
@@ -175,6 +178,11 @@ func (l *Link) PutAddress(a model.Address) {
 	a.Link = l.Index
 	l.addresses = append(slices.DeleteFunc(l.addresses, func(old model.Address) bool { return old.Addr == a.Addr && old.Subnet == a.Subnet }), a)
 	l.node.tell(a, false)
+}
+
+// HasAddress reports whether addr is a usable address of the link.
+func (l *Link) HasAddress(addr netip.Addr) bool {
+	return slices.ContainsFunc(l.addresses, func(a model.Address) bool { return a.Addr == addr && a.Usable })
 }
 
 // RemoveAddress removes an address, whatever its prefix length.

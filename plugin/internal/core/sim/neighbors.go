@@ -21,6 +21,9 @@ const (
 // roundTrip sends a packet out of a link, or out of its members, and calls answer for each
 // link that receives it and whose reply gets back. The far kernel replies, with or without a daemon.
 func (l *Link) roundTrip(answer func(far *Link, took time.Duration)) {
+	if l.Standby {
+		return
+	}
 	if l.Aggregates() && l.Running {
 		for _, member := range l.members {
 			member.roundTrip(answer)
@@ -28,7 +31,7 @@ func (l *Link) roundTrip(answer func(far *Link, took time.Duration)) {
 	}
 	if c := l.end.cable; c != nil {
 		for _, far := range c.ends {
-			if c.passes(l, far) && c.passes(far, l) && far.routed().Running {
+			if c.passes(l, far) && c.passes(far, l) && far.routed().Running && !far.Standby {
 				answer(far.routed(), 2*c.Delay)
 			}
 		}
@@ -37,10 +40,7 @@ func (l *Link) roundTrip(answer func(far *Link, took time.Duration)) {
 
 // answersFor reports whether the kernel answers ND or ARP for an address here. ARP covers the addresses of all links.
 func (l *Link) answersFor(addr netip.Addr) bool {
-	has := func(link *Link) bool {
-		return slices.ContainsFunc(link.addresses, func(a model.Address) bool { return a.Addr == addr && a.Usable })
-	}
-	return has(l) || addr.Is4() && slices.ContainsFunc(l.node.links, has)
+	return l.HasAddress(addr) || addr.Is4() && slices.ContainsFunc(l.node.links, func(link *Link) bool { return link.HasAddress(addr) })
 }
 
 func (n *Node) solicit(s learn.Solicitation) {
@@ -49,8 +49,10 @@ func (n *Node) solicit(s learn.Solicitation) {
 		return
 	}
 	for _, addr := range s.Afresh {
-		l.node.tell(l.cache[addr], true)
-		delete(l.cache, addr)
+		if entry, cached := l.cache[addr]; cached {
+			l.node.tell(entry, true)
+			delete(l.cache, addr)
+		}
 	}
 	for _, addr := range slices.Concat(s.Addrs, s.Afresh) {
 		l.resolve(addr, solicitations)
@@ -121,6 +123,16 @@ func (l *Link) SetCache(addr netip.Addr, mac lldp.MAC) {
 	l.putCache(model.CacheEntry{Addr: addr, MAC: mac})
 }
 
+// SetPermanent writes the operator's ARP or ND entry. As in Linux, a solicitation makes it a dynamic one.
+func (l *Link) SetPermanent(addr netip.Addr, mac lldp.MAC) {
+	l.putCache(model.CacheEntry{Addr: addr, MAC: mac, Static: true})
+}
+
+// Cache returns the link's ARP and ND entries, by address.
+func (l *Link) Cache() []model.CacheEntry {
+	return slices.SortedFunc(maps.Values(l.cache), func(a, b model.CacheEntry) int { return a.Addr.Compare(b.Addr) })
+}
+
 func (l *Link) putCache(entry model.CacheEntry) {
 	if entry.Link = l.Index; l.cache[entry.Addr] != entry {
 		l.cache[entry.Addr] = entry
@@ -130,12 +142,8 @@ func (l *Link) putCache(entry model.CacheEntry) {
 
 // FlushCache empties the link's ARP and ND cache.
 func (l *Link) FlushCache() {
-	for _, entry := range l.cacheEntries() {
+	for _, entry := range l.Cache() {
 		l.node.tell(entry, true)
 	}
 	clear(l.cache)
-}
-
-func (l *Link) cacheEntries() []model.CacheEntry {
-	return slices.SortedFunc(maps.Values(l.cache), func(a, b model.CacheEntry) int { return a.Addr.Compare(b.Addr) })
 }

@@ -64,7 +64,8 @@ func rackPrefix(block, i int) string { return fmt.Sprintf("10.%d.%d.%d/32", 64+b
 func drawRack(t *rapid.T) *rack {
 	r := &rack{Sim: sim.New(t), size: pick(t, "size", 3, 300), gone: map[string]bool{}}
 	limit := pick(t, "max_prefixes", 100_000, 2, r.size, 2*r.size)
-	r.leaf = r.Node("leaf", sim.Leaf+fmt.Sprintf("max_prefixes = %d\n", limit))
+	// A change pays for its own probes. The periodic ones are no part of it, and at this interval none is due.
+	r.leaf = r.Node("leaf", sim.Leaf+fmt.Sprintf("probe_interval = '1h'\nmax_prefixes = %d\n", limit))
 	r.host = r.Node("host", sim.Host+"max_frame_size = 256\n[[source]]\nprotocol = 'static'\n[[source]]\ninterface = 'lo'\n")
 	r.Connect(r.leaf.Link("swp1"), r.host.Link("eth0"))
 	r.small = r.Speaker("small")
@@ -133,6 +134,28 @@ func (r *rack) wantCheap(leafMost, hostMost int, change func()) {
 	leafSteps, hostSteps := r.leaf.Machine().Steps()-leafBefore, r.host.Machine().Steps()-hostBefore
 	if leafSteps > model.Steps(leafMost) || hostSteps > model.Steps(hostMost) {
 		r.Fatalf("the change cost the leaf %d steps and the host %d, want at most %d and %d", leafSteps, hostSteps, leafMost, hostMost)
+	}
+}
+
+// At rest, each probe costs a few steps however many ports and prefixes there are.
+func TestWorkAtRestFollowsTheProbes(t *testing.T) {
+	const ports, seconds, stepsPerProbe = 100, 5, 8
+	s := sim.New(t)
+	leaf := s.Node("leaf", sim.Leaf)
+	for i := range ports {
+		speaker := s.Speaker(fmt.Sprint("host", i))
+		s.Connect(leaf.Link(fmt.Sprint("swp", i)), speaker.Link)
+		speaker.TTL = 3600
+		s.After(time.Millisecond, func() {
+			speaker.Say(sim.PrefixTLVs(ext.Attributes{}, rackPrefix(0, i), rackPrefix(1, i), fmt.Sprintf("fc00::%x/128", i+1))...)
+		})
+	}
+	s.Run(10 * time.Second)
+	probes, before := 0, leaf.Machine().Steps()
+	leaf.Watch(func(e *core.Effects) { probes += len(e.Probes) })
+	s.Run(seconds * time.Second)
+	if steps := leaf.Machine().Steps() - before; probes != ports*seconds || steps > ports*seconds*stepsPerProbe {
+		s.Fatalf("%d ports had %d probes in %d s, for %d steps", ports, probes, seconds, steps)
 	}
 }
 
