@@ -20,6 +20,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} routes on {{ $labels.instance }} are {{ $labels.state }}; see lldproute show routes"
+      - alert: LldprouteNextHopUnreachable
+        expr: lldproute_routes{state="unreachable"} > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} paths on {{ $labels.instance }} have a next hop that does not answer; run lldproute doctor"
+      - alert: LldprouteProbesLost
+        expr: rate(lldproute_probe_misses_total[5m]) > 0.01 * rate(lldproute_probes_sent_total[5m])
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.port }} of {{ $labels.instance }} loses probes; check the link and the control-plane policer"
       - alert: LldprouteDataPlaneUnconfirmed
         expr: lldproute_fpm_unconfirmed_routes > 0
         for: 5m

@@ -109,14 +109,15 @@ func counterListing() listing[*apiv1.Counters] {
 			return response.GetCounters(), err
 		},
 		table: render.Table[*apiv1.Counters]{
-			Headings: []string{"PORT", "IN", "OUT", "DISCARDED", "BAD TLVS", "AGEOUTS", "FETCHING"},
+			Headings: []string{"PORT", "IN", "OUT", "DISCARDED", "BAD TLVS", "AGEOUTS", "FETCHING", "PROBES", "MISSES"},
 			Cells: func(c *apiv1.Counters) ([]string, string) {
 				frames, frameReasons := tally(c.GetFramesDiscarded())
 				tlvs, tlvReasons := tally(c.GetTlvsDiscarded())
 				return []string{
-					c.GetPort(), number(c.GetFramesIn()), number(c.GetFramesOut()), number(frames), number(tlvs),
-					number(c.GetAgeouts()), number(c.GetFetchesInProgress()),
-				}, join(", ", frameReasons, tlvReasons, when(c.GetMiscablings() > 0, "miscablings="+number(c.GetMiscablings())))
+						c.GetPort(), number(c.GetFramesIn()), number(c.GetFramesOut()), number(frames), number(tlvs),
+						number(c.GetAgeouts()), number(c.GetFetchesInProgress()), number(c.GetProbesOut()), number(c.GetProbeMisses()),
+					}, join(", ", frameReasons, tlvReasons, when(c.GetMiscablings() > 0, "miscablings="+number(c.GetMiscablings())),
+						when(c.GetNextHopFailures() > 0, "next_hop_failures="+number(c.GetNextHopFailures())))
 			},
 		},
 	}
@@ -143,7 +144,7 @@ func portListing() listing[*apiv1.Port] {
 			Cells: func(p *apiv1.Port) ([]string, string) {
 				return []string{
 					p.GetPort(), upOrDown(p.GetUp()), p.GetVrf(), strings.Join(p.GetLearn(), ","), strings.Join(p.GetAdvertise(), ","), number(p.GetNeighbors()),
-				}, join("; ", when(p.GetInterface() != p.GetPort(), "member of "+p.GetInterface()), p.GetError())
+				}, join("; ", when(p.GetInterface() != p.GetPort(), when(p.GetStandby(), "standby ")+"member of "+p.GetInterface()), p.GetError())
 			},
 		},
 	}

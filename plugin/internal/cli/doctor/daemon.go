@@ -92,7 +92,9 @@ func (e *exam) checkRoutes() {
 		switch on := " on " + r.GetPort() + ", "; {
 		case r.GetState() == "rejected":
 			add(r.GetPrefix(), "rejected by policy"+on+reason, rejectionFix(reason))
-		case strings.HasPrefix(reason, "no next hop") && (!strings.HasSuffix(r.GetPrefix(), "/0") || !e.hasDefaultRoute(r.GetPort())):
+		case r.GetState() == "unreachable":
+			add(r.GetPrefix(), "unreachable"+on+"by "+r.GetNextHop()+", "+reason, advice)
+		case strings.HasPrefix(reason, "no next hop") && !e.isSpareDefault(r):
 			add(r.GetPrefix(), "pending"+on+reason, cmp.Or(advice, "bring the interface up"))
 		case r.GetState() == "pending" && strings.Contains(reason, model.PlaceholderGateway.String()):
 			add(r.GetPrefix(), "pending"+on+reason, advice)
@@ -110,10 +112,12 @@ func (e *exam) checkRoutes() {
 	}
 }
 
-// hasDefaultRoute excuses the other family's, on a link that has only one.
-func (e *exam) hasDefaultRoute(port string) bool {
-	return slices.ContainsFunc(e.routes, func(r *apiv1.Route) bool {
-		return r.GetPort() == port && strings.HasSuffix(r.GetPrefix(), "/0") && r.GetNextHop() != ""
+// isSpareDefault excuses a default route whose gateway serves the other family, since a link may have only one.
+func (e *exam) isSpareDefault(route *apiv1.Route) bool {
+	isDefault := func(r *apiv1.Route) bool { return strings.HasSuffix(r.GetPrefix(), "/0") }
+	return isDefault(route) && slices.ContainsFunc(e.routes, func(r *apiv1.Route) bool {
+		return isDefault(r) && r.GetPort() == route.GetPort() && r.GetChassisId() == route.GetChassisId() &&
+			r.GetNextHop() != "" && r.GetState() != "unreachable"
 	})
 }
 
@@ -121,6 +125,8 @@ func rejectionFix(reason string) string {
 	switch {
 	case strings.Contains(reason, "allow list"):
 		return "add it to allow in that [[port]], or withdraw it on the host"
+	case strings.Contains(reason, "in a subnet of"):
+		return "withdraw it on the host, or set allow_connected = true in that [[port]] if the host is meant to have that traffic"
 	case strings.Contains(reason, "too large"):
 		return "raise max_neighbor_bytes in that [[port]], or announce less"
 	case strings.Contains(reason, "cannot be fetched"):

@@ -25,3 +25,24 @@ func TestOneDefaultRouteIsEnough(t *testing.T) {
 		t.Error(e.findings)
 	}
 }
+
+func TestPathsThatAreNotUsed(t *testing.T) {
+	const silent = "the next hop does not answer ND probes; check the link"
+	for _, c := range []struct {
+		routes       []*apiv1.Route
+		problem, fix string
+	}{
+		{[]*apiv1.Route{
+			{Prefix: "10.64.0.1/32", Port: "swp1", State: "unreachable", NextHop: "fe80::1", Reason: silent},
+			{Prefix: "fc00::1/128", Port: "swp1", State: "unreachable", NextHop: "fe80::1", Reason: silent},
+		}, "unreachable on swp1, by fe80::1, the next hop does not answer ND probes: 10.64.0.1/32, fc00::1/128", "check the link"},
+		{[]*apiv1.Route{
+			{Prefix: "10.0.1.2/32", Port: "swp2", State: "rejected", Reason: "it lies in a subnet of swp1, whose traffic it would take"},
+		}, "a subnet of swp1", "allow_connected = true"},
+	} {
+		e := &exam{routes: c.routes}
+		if e.checkRoutes(); len(e.findings) != 1 || !strings.Contains(e.findings[0].Problem, c.problem) || !strings.Contains(e.findings[0].Fix, c.fix) {
+			t.Error(e.findings)
+		}
+	}
+}
