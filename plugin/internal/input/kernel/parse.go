@@ -13,12 +13,27 @@ import (
 	"lldproute/plugin/internal/support/rtnl"
 )
 
+// interfaceWatch holds the links by index, because a bridge's report on a port describes only part of one.
+type interfaceWatch map[int]model.Link
+
 // parse reports false for a message that says nothing of interest.
-func parse(m rtnl.Message) (model.NetworkChange, bool) {
+func (w interfaceWatch) parse(m rtnl.Message) (model.NetworkChange, bool) {
 	switch m.Type {
-	case unix.RTM_NEWLINK, unix.RTM_DELLINK:
+	case unix.RTM_NEWLINK:
 		link, ok := parseLink(m.Body)
-		return model.NetworkChange{Object: link, Gone: m.Type == unix.RTM_DELLINK}, ok
+		if !ok {
+			link, ok = w.parseBridgePort(m.Body)
+		}
+		if ok {
+			w[link.Index] = link
+		}
+		return model.NetworkChange{Object: link}, ok
+	case unix.RTM_DELLINK:
+		link, ok := parseLink(m.Body)
+		if ok {
+			delete(w, link.Index)
+		}
+		return model.NetworkChange{Object: link, Gone: true}, ok
 	case unix.RTM_NEWADDR, unix.RTM_DELADDR:
 		address, ok := parseAddress(m.Body)
 		return model.NetworkChange{Object: address, Gone: m.Type == unix.RTM_DELADDR}, ok
@@ -54,8 +69,11 @@ func parseLink(b []byte) (model.Link, bool) {
 		link.Table = vrf.Table
 	}
 	for kind, value := range rtnl.Attributes(b[unix.SizeofIfInfomsg:]) {
-		if kind == unix.IFLA_CARRIER_DOWN_COUNT {
+		switch kind {
+		case unix.IFLA_CARRIER_DOWN_COUNT:
 			link.CarrierLosses = rtnl.Uint32(value)
+		case unix.IFLA_LINKINFO:
+			link.Standby = isStandby(value)
 		}
 	}
 	return link, true

@@ -42,8 +42,9 @@ func WatchInterfaces(ctx context.Context, log *slog.Logger, deliver func(core.Ev
 		groups: unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR | unix.RTMGRP_NEIGH,
 		dumps:  []uint16{unix.RTM_GETLINK, unix.RTM_GETADDR, unix.RTM_GETNEIGH},
 		start: func() parser[model.NetworkChange] {
+			w := interfaceWatch{}
 			return func(m rtnl.Message, _ bool) (model.NetworkChange, bool, error) {
-				event, ok := parse(m)
+				event, ok := w.parse(m)
 				return event, ok, nil
 			}
 		},
