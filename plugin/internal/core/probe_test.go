@@ -89,6 +89,27 @@ func TestPortWithNoAddressToProbeFromSaysSo(t *testing.T) {
 	r.Until(time.Millisecond, "the route", r.routed)
 }
 
+func TestNeighborWithoutIPv6IsNotCalledUnreachable(t *testing.T) {
+	r := newRack(t, gatewayLeaf)
+	r.leaf.Link("swp1").DisableIPv6().AddAddress("10.0.0.1/24")
+	host := r.host(gatewayHost)
+	host.Link("eth0").AddAddress("10.0.0.2/24")
+	r.Run(time.Minute)
+	host.WantRoutes("0.0.0.0/0 eth0")
+	host.WantPath("::/0", "eth0", model.Pending, "enable IPv6")
+}
+
+func TestNextHopFollowsANewMAC(t *testing.T) {
+	r := newRack(t, sim.Leaf)
+	port := r.leaf.Link("swp1").DisableIPv6().AddAddress("10.0.0.1/24")
+	link := r.host(sim.Host + sim.Prefixes(service)).Link("eth0").AddAddress("10.0.0.2/24")
+	r.Run(time.Minute)
+	link.Change(func(l *model.Link) { l.MAC[1]++ })
+	r.settle()
+	r.wantNextHop("10.0.0.2")
+	r.want(port.Cache()[0].MAC == link.MAC, "the cache is %v", port.Cache())
+}
+
 func TestStandbyPathTakesOverFromASilentHost(t *testing.T) {
 	r := newRack(t, sim.Leaf+fastProbes)
 	best := r.host(sim.Host + sim.Prefixes(service, service6))
@@ -213,22 +234,24 @@ func TestEachFlapTakesMoreAnswers(t *testing.T) {
 	s := r.speaker()
 	offer(s, s.LinkLocal().String())
 	r.settle()
-	flap := func() (answers uint64) {
+	probes := 0
+	r.leaf.Watch(func(e *core.Effects) {
+		if slices.ContainsFunc(e.Probes, func(p model.Probe) bool { return p.Target.IsValid() }) {
+			probes++
+		}
+	})
+	flap := func() (answers int) {
 		s.Cable().Cut()
 		r.Until(detection, "the route to go", r.unrouted)
 		r.Run(time.Millisecond)
 		s.Cable().Mend()
-		probes := 0
-		r.leaf.Watch(func(e *core.Effects) {
-			if slices.ContainsFunc(e.Probes, func(p model.Probe) bool { return p.Target.IsValid() }) {
-				probes++
-			}
-		})
+		before := probes
 		r.Until(time.Minute, "the route", r.routed)
+		answers = probes - before
 		r.settle()
-		return uint64(probes - 10) // those of the settling time
+		return answers
 	}
-	for _, want := range []uint64{3, 6, 12, 24, 48, 48} {
+	for _, want := range []int{3, 6, 12, 24, 48, 48} {
 		got := flap()
 		r.want(got == want, "it returned after %d answers, want %d", got, want)
 	}

@@ -49,7 +49,7 @@ func (p *Port) chooseByProbes(n *Neighbor, now model.Instant, facts Facts, ranke
 				continue
 			}
 			if !t.up {
-				o.note(t, p.Policy.ProbeMisses)
+				o.note(t, p.Policy.ProbeMisses, facts.isGuess(c.Addr))
 				continue
 			}
 			// A better address gets its first chance, so that the route does not change a moment later.
@@ -67,10 +67,11 @@ func (p *Port) chooseByProbes(n *Neighbor, now model.Instant, facts Facts, ranke
 	return o
 }
 
-func (o *outcome) note(t *target, misses int) {
+// note records an address that is not up. The silence of a guess shows no fault: the neighbour may have no IPv6.
+func (o *outcome) note(t *target, misses int, guess bool) {
 	if t.misses < misses && !t.served {
 		o.waiting = true
-	} else {
+	} else if t.served || !guess {
 		o.silent = cmp.Or(o.silent, t.addr)
 	}
 }

@@ -90,6 +90,11 @@ func (f Facts) Ranked(ipv4 bool, earlier netip.Addr) []Choice {
 	return ranked[:min(len(ranked), maxCandidates)]
 }
 
+// isGuess reports whether an address is tried only because it is made from the source MAC.
+func (f Facts) isGuess(addr netip.Addr) bool {
+	return addr == eui64(f.Source) && addr != f.Found && f.Cache[addr].MAC != f.Source && !slices.Contains(f.Management, addr)
+}
+
 func familyOffset(addr netip.Addr, ipv4 bool) grade {
 	if addr.Is4() == ipv4 {
 		return 0
