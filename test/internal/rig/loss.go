@@ -15,3 +15,16 @@ func (n *Node) DropLLDP(port string, percent int) {
 	_, err := n.Run("nft", script)
 	n.rig.Must(err)
 }
+
+// Deafen has a port lose all that it receives, and keep its carrier, until mend is called.
+func (n *Node) Deafen(port string) (mend func()) {
+	n.t.Helper()
+	n.rig.need("nft")
+	nft := func(script string) {
+		n.t.Helper()
+		_, err := n.Run("nft", fmt.Sprintf(script, port))
+		n.rig.Must(err)
+	}
+	nft("add table netdev deaf-%[1]s; add chain netdev deaf-%[1]s loss { type filter hook ingress device %[1]q priority 0; policy drop; }")
+	return func() { nft("delete table netdev deaf-%s") }
+}

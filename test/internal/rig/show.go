@@ -47,6 +47,9 @@ type Counters struct {
 	FramesIn        int            `json:"frames_in"`
 	FramesOut       int            `json:"frames_out"`
 	Ageouts         int            `json:"ageouts"`
+	ProbesOut       int            `json:"probes_out"`
+	ProbeMisses     int            `json:"probe_misses"`
+	NextHopFailures int            `json:"next_hop_failures"`
 	FramesDiscarded map[string]int `json:"frames_discarded"`
 	TLVsDiscarded   map[string]int `json:"tlvs_discarded"`
 }
