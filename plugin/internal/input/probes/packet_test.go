@@ -38,8 +38,8 @@ func octets(parts ...string) []byte {
 	return b
 }
 
-func arpFrame(operation, sender, to string) []byte {
-	return octets(inward, arpHeader, operation, theirMAC, sender, ourMAC, to)
+func arpFrame(operation, to string) []byte {
+	return octets(inward, arpHeader, operation, theirMAC, their4, ourMAC, to)
 }
 
 // ipv6Frame takes the payload's length, the next header and the hop limit as its head.
@@ -59,11 +59,11 @@ var frames = map[string]struct {
 	// filtered is whether it must not even reach us.
 	filtered bool
 }{
-	"ARP reply to a probe":    {frame: arpFrame("0002", their4, "00000000"), answer: target4, kind: model.ToUnicast},
-	"ARP reply to the kernel": {frame: arpFrame("0002", their4, our4), answer: target4},
-	"padded ARP reply":        {frame: append(arpFrame("0002", their4, our4), make([]byte, 18)...), answer: target4},
-	"gratuitous ARP reply":    {frame: arpFrame("0002", their4, their4)},
-	"ARP request":             {frame: arpFrame("0001", their4, our4), filtered: true},
+	"ARP reply to a probe":    {frame: arpFrame("0002", "00000000"), answer: target4, kind: model.ToUnicast},
+	"ARP reply to the kernel": {frame: arpFrame("0002", our4), answer: target4},
+	"padded ARP reply":        {frame: append(arpFrame("0002", our4), make([]byte, 18)...), answer: target4},
+	"gratuitous ARP reply":    {frame: arpFrame("0002", their4)},
+	"ARP request":             {frame: arpFrame("0001", our4), filtered: true},
 
 	"advertisement":          {frame: advertisement("40"), answer: target, kind: model.ToUnicast},
 	"router's advertisement": {frame: advertisement("c0"), answer: target, kind: model.ToUnicast},
