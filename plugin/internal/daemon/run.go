@@ -93,7 +93,7 @@ func newDaemon(cfg *config.Config, version string, log *logging.Log, store *stat
 	d.group = service.Group{Context: d.ctx, Tasks: &d.tasks, Log: log.Logger}
 	d.machine = core.New(core.Options{Config: cfg, Saved: saved, Version: version, Epoch: d.start})
 	d.sockets, d.api = frames.New(d.poller), api.NewServer(d.ctx, d)
-	d.probes = probes.New(d.poller, d.handle)
+	d.probes = probes.New(d.poller, d.handleFromSocket)
 	d.checks = health.New(func(result core.CheckResult) { d.Post(result) })
 	d.writer = state.NewWriter(store, saved, logging.Throttle(log.Logger), func(result core.BookSaved) { d.Post(result) })
 	d.handle(kernel.Hostname())

@@ -35,8 +35,8 @@ func New(address netip.AddrPort, log *slog.Logger, snapshot func() (Snapshot, er
 	}
 	s := &Server{
 		address: address, link: retry.NewLink("metrics", log), registry: prometheus.NewRegistry(),
-		Installed: histogram("lldproute_route_install_seconds", "Time from an LLDPDU to the back end's word that its route is installed."),
-		Confirmed: histogram("lldproute_fpm_confirm_seconds", "Time from an LLDPDU to its route's passing in FPM."),
+		Installed: histogram("lldproute_route_install_seconds", "Time from an LLDPDU, or a next hop's answer, to the back end's word that its route is installed."),
+		Confirmed: histogram("lldproute_fpm_confirm_seconds", "Time from an LLDPDU, or a next hop's answer, to its route's passing in FPM."),
 	}
 	s.registry.MustRegister(s.Installed, s.Confirmed, collector(snapshot),
 		collectors.NewGoCollector(collectors.WithGoCollectorRuntimeMetrics(collectors.GoRuntimeMetricsRule{Matcher: regexp.MustCompile("^/gc/heap/live:")})),
