@@ -71,6 +71,7 @@ func NewTable() *Table {
 func (t *Table) Apply(changes []model.Change, heard time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.queue = slices.Grow(t.queue, len(changes))
 	for _, c := range changes {
 		if e := t.entries.Get(c.Key); !e.route.Equal(c.Route) {
 			e.route, e.state = c.Route, model.Pending
