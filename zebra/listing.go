@@ -40,7 +40,7 @@ type listedHop struct {
 // Matches reports whether a listed route is what AddRoute would make of r.
 // It can tell only where zebra DeletesToReplace, and is false elsewhere.
 func (c *Client) Matches(listed ListedRoute, r Route) bool {
-	weight := max(1, c.dialect.weight(r.NextHops)) // zebra makes none 1
+	weight := max(1, c.dialect.weight(r)) // zebra makes none 1
 	missing := func(hop NextHop) bool {
 		return !slices.Contains(listed.hops, listedHop{hop.Gateway, uint32(hop.Interface), weight})
 	}

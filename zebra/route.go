@@ -34,6 +34,8 @@ type Route struct {
 	Distance uint8
 	Metric   uint32
 	Tag      uint32 // 0 for none
+	// Refusals is how many times in a row zebra has failed to install the route.
+	Refusals uint32
 }
 
 // NextHop is a gateway on an interface. An IPv4 route may have an IPv6 link-local one.
@@ -51,12 +53,15 @@ type NextHop struct {
 // The kernel takes a dead member out of a next-hop group. FRR 8.4 does not put it
 // back, and reuses that group for the same set when the port returns. Equal
 // weights that change with each flap forward alike, but make a new group.
-func (d dialect) weight(hops []NextHop) uint32 {
-	if !d.staleGroups || len(hops) < 2 {
+//
+// It can also go on using the object of a lone next hop that the kernel has dropped, which shows only
+// in its refusals. The first proves nothing, since zebra may not have seen the port come up yet.
+func (d dialect) weight(r Route) uint32 {
+	if !d.staleGroups || len(r.NextHops) < 2 && r.Refusals < 2 {
 		return 0
 	}
-	var flaps uint32
-	for _, hop := range hops {
+	flaps := max(1, r.Refusals) - 1
+	for _, hop := range r.NextHops {
 		flaps += hop.Flaps
 	}
 	return 1 + flaps%math.MaxUint8
@@ -70,7 +75,7 @@ func (c *Client) AddRoute(r Route) {
 	}
 	b := c.appendRouteHead(make([]byte, 0, 128), contents, r.Prefix)
 	b = binary.BigEndian.AppendUint16(b, uint16(len(r.NextHops)))
-	weight := c.dialect.weight(r.NextHops)
+	weight := c.dialect.weight(r)
 	for _, hop := range r.NextHops {
 		kind, flags := byte(nextHopIPv6Interface), boolOctet(hop.OnLink)
 		if hop.Gateway.Is4() {

@@ -33,6 +33,7 @@ type session struct {
 	barriers int
 	audit    *auditor
 	retries  fib.Retries
+	refusals map[model.Key]uint32
 	batch    []model.Change
 	adoption adoption
 }
@@ -44,6 +45,7 @@ func newSession(b *Backend, client *zebra.Client) *session {
 		done:     make(chan struct{}),
 		vrfs:     map[zebra.VRF]unique.Handle[model.VRF]{},
 		graceful: map[zebra.VRF]bool{},
+		refusals: map[model.Key]uint32{},
 		audit:    newAuditor(b.table, b.routeType.Protocol(), client.MaxNextHops(), b.log),
 		batch:    make([]model.Change, 0, 256),
 	}
@@ -195,11 +197,14 @@ func (s *session) queue(change model.Change) {
 			clear(s.removing)
 		}
 		s.removing[change.Key] = struct{}{}
+		delete(s.refusals, change.Key)
 		s.client.DeleteRoute(vrf, change.Key.Prefix)
 		return
 	}
 	s.forgetRemoval(change.Key)
-	s.client.AddRoute(zebraRoute(change.Key, r, repairs, make([]zebra.NextHop, 0, 8)))
+	route := zebraRoute(change.Key, r, repairs, make([]zebra.NextHop, 0, 8))
+	route.Refusals = s.refusals[change.Key]
+	s.client.AddRoute(route)
 }
 
 // forgetRemoval starts a new map after the last, since an emptied one keeps the memory of its largest burst.
@@ -280,7 +285,7 @@ func (s *session) notice(key model.Key, result zebra.Result) {
 	}
 	switch result {
 	case zebra.Installed:
-		if !s.audit.confirm(key) {
+		if delete(s.refusals, key); !s.audit.confirm(key) {
 			s.removeIfUnwanted(key)
 		}
 	case zebra.Displaced:
@@ -289,6 +294,7 @@ func (s *session) notice(key model.Key, result zebra.Result) {
 		// A removal that we did not ask for is another client of our type leaving.
 		if s.audit.retract(key, model.Status{Reason: "zebra has not installed it: its next hop is inactive, or the kernel refused it"}) {
 			s.retries.Add(key)
+			s.refusals[key]++
 		}
 	}
 }
