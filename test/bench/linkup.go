@@ -10,6 +10,7 @@ import (
 func linkUps(lanes []*lane, row string, r results) {
 	prefixes := hostRoutes(1, 1)
 	for round, turns := range rounds(lanes, scaled(9)) {
+		time.Sleep(calm / 4) // a link that is up for only a millisecond would be a flap, which is not this row
 		rest := calm / 4
 		if round%4 == 0 {
 			rest = settle // for a BGP speaker to get over the lost session
