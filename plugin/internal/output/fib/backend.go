@@ -70,6 +70,9 @@ func (r *Retries) Add(key model.Key) {
 // Remove notes a route that needs no further attempt.
 func (r *Retries) Remove(key model.Key) { delete(r.keys, key) }
 
+// Succeeded notes that a further attempt has worked, so that the next failure counts as a new trouble.
+func (r *Retries) Succeeded() { r.last = time.Time{} }
+
 // Hurry makes the next attempt at once, since whatever failed may work now.
 func (r *Retries) Hurry() {
 	if len(r.keys) > 0 {

@@ -285,7 +285,11 @@ func (s *session) notice(key model.Key, result zebra.Result) {
 	}
 	switch result {
 	case zebra.Installed:
-		if delete(s.refusals, key); !s.audit.confirm(key) {
+		if s.refusals[key] > 0 {
+			delete(s.refusals, key)
+			s.retries.Succeeded()
+		}
+		if !s.audit.confirm(key) {
 			s.removeIfUnwanted(key)
 		}
 	case zebra.Displaced:
