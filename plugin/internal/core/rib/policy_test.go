@@ -153,3 +153,13 @@ func TestPatchStopsAtARepeat(t *testing.T) {
 		t.Error("a repeat went unnoticed")
 	}
 }
+
+func TestNewNextHopLeavesRejectedPathsAlone(t *testing.T) {
+	l := newLeaf(t, "allow = ['10.64.0.0/16 le 32']")
+	l.hear(1, "10.64.0.1/32", "10.65.0.1/32", "10.65.0.2/32")
+	l.flush()
+	l.SetHops(l.host(1), [2]rib.Hop{hopOn(2), hopOn(2)})
+	if _, touched := l.Flush(nil); len(touched) != 1 {
+		t.Errorf("chose again for %v, want only the accepted prefix", touched)
+	}
+}

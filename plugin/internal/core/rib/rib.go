@@ -244,7 +244,7 @@ func (r *RIB) SetHops(s *Sender, hops [2]Hop) {
 		return
 	}
 	for prefix, p := range s.paths.All() {
-		if !p.fresh && changed(Family(prefix.Addr())) {
+		if p.verdict == accepted && !p.fresh && changed(Family(prefix.Addr())) { // a rejected path uses no next hop
 			r.touch(s, prefix)
 		}
 	}
