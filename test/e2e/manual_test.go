@@ -2,8 +2,6 @@ package e2e
 
 import (
 	"os"
-	"path/filepath"
-	"strings"
 	"syscall"
 	"testing"
 
@@ -25,10 +23,8 @@ func TestManualFRRBlocks(t *testing.T) {
 	if parse("router bgp 65001\n redistribute nothing\n") == nil {
 		t.Fatal("vtysh takes a wrong line")
 	}
-	pages, err := filepath.Glob("../../docs/*.md")
-	r.Must(err)
-	for _, page := range append(pages, "README.md") {
-		for _, block := range manual.Blocks(t, strings.TrimPrefix(page, "../../")) {
+	for _, page := range manual.Pages(t) {
+		for _, block := range manual.Blocks(t, page) {
 			if block.Language != "frr" {
 				continue
 			}
@@ -37,6 +33,13 @@ func TestManualFRRBlocks(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestManualPrefixList(t *testing.T) {
+	t.Parallel()
+	h := rig.New(t).Host("host")
+	h.StartDaemon(hostPorts)
+	manual.CheckSamples(t, "docs/configuration.md", "Prefixes", manual.Machines{"": h})
 }
 
 // The sessions that the migration starts from. The host's default route comes by BGP.

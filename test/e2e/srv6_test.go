@@ -67,9 +67,7 @@ func TestSRv6DraftExample(t *testing.T) {
 		Prefix: locator1, Port: "swp1", Metric: 10, State: "installed",
 		SIDs: []rig.SID{{SID: sid1, Behavior: endDT6, BehaviorName: "End.DT6"}}, MSDs: []rig.MSD{{Type: 41, Value: 8}},
 	})
-	table, err := r.leaf.Daemon.CLI("show", "locators")
-	r.Must(err)
-	r.Must(rig.HasLine(table, locator1, "swp1", "installed"))
+	manual.CheckSamples(t, "docs/srv6.md", "On the leaf", manual.Machines{"leaf": r.leaf})
 	r.leaf.WaitZebra(locator1, locatorRoute(10, 102))
 	spine.WaitRoute(locator1, "fabric")
 	core.WaitRoute(locator1, "spine")

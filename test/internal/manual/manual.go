@@ -1,9 +1,34 @@
 // Package manual gives tests the examples in the docs, so that what is printed is what is run.
+//
+// [Text] returns a block of config, for a test to set up its nodes with.
+//
+// Sample output stands in blocks of the language "console". After "leaf$ " comes a shell
+// command on the machine leaf, and after "leaf# " a command of its vtysh:
+//
+//	leaf$ lldproute show routes
+//	PREFIX        PORT  STATE
+//	10.64.0.1/32  swp1  installed
+//	...
+//
+// A test under test/ sets up what the page describes, and then calls [CheckSamples]. The page and
+// the heading must be literals, because a unit test here looks for such a call for every console block:
+//
+//	manual.CheckSamples(t, "docs/srv6.md", "On the leaf", manual.Machines{"leaf": r.leaf, "host": h})
+//
+// Each command is repeated until its output, with stderr, equals the sample, so it must be safe to
+// repeat. Padding, blank lines, durations, times and versions may differ, and so may the matches of
+// any patterns that the test adds, such as [Counters]. A line "..." stands for any number of lines.
+// A sample from vtysh must hold on every FRR release that the tests run on.
+//
+// With LLDPROUTE_REWRITE=1, the test writes the real output into the page in place of a sample that
+// differs. To add a sample, write its prompt line alone and run the test so. Then read the diff.
 package manual
 
 import (
+	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -14,24 +39,32 @@ type Block struct {
 	Heading  string
 	Language string
 	Text     string
+	// Line is the number of Text's first line in the page.
+	Line int
+}
+
+// Pages returns the README and those in docs.
+func Pages(t testing.TB) []string {
+	t.Helper()
+	pages, err := fs.Glob(os.DirFS(root(t)), "docs/*.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	return append(pages, "README.md")
 }
 
 // Blocks returns those of a page, which is named from the top of the repository.
 func Blocks(t testing.TB, page string) []Block {
 	t.Helper()
-	text, err := os.ReadFile(filepath.Join(root(t), page))
-	if err != nil {
-		t.Fatal(err)
-	}
 	var blocks []Block
 	var heading string
 	fenced := false
-	for line := range strings.Lines(string(text)) {
+	for i, line := range slices.Collect(strings.Lines(read(t, page))) {
 		language, fence := strings.CutPrefix(strings.TrimSpace(line), "```")
 		switch {
 		case fence:
 			if fenced = !fenced; fenced {
-				blocks = append(blocks, Block{Heading: heading, Language: language})
+				blocks = append(blocks, Block{Heading: heading, Language: language, Line: i + 2})
 			}
 		case fenced:
 			blocks[len(blocks)-1].Text += line
@@ -58,6 +91,15 @@ func Text(t testing.TB, page, heading, language string) string {
 		t.Fatalf("%s has %d %s blocks under %q, want 1", page, len(found), language, heading)
 	}
 	return found[0]
+}
+
+func read(t testing.TB, page string) string {
+	t.Helper()
+	text, err := os.ReadFile(filepath.Join(root(t), page))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(text)
 }
 
 // root finds the top of the repository from the test's own folder.

@@ -2,7 +2,6 @@ package rig
 
 import (
 	"errors"
-	"os"
 	"os/exec"
 	"slices"
 	"strings"
@@ -42,12 +41,7 @@ func (n *Node) Background(name string, args ...string) *lab.Process {
 // Script starts a shell script in the node. In it, "lldproute" talks to the node's daemon.
 func (n *Node) Script(name, script string) *lab.Process {
 	n.t.Helper()
-	n.rig.Must(os.MkdirAll(n.Path("bin"), 0o755))
-	if err := os.Symlink(Binary(), n.Path("bin/lldproute")); !errors.Is(err, os.ErrExist) {
-		n.rig.Must(err)
-	}
-	process, err := n.Start(name, "env", "PATH="+n.Path("bin")+":"+os.Getenv("PATH"),
-		"LLDPROUTE_SOCKET="+n.Path("api.sock"), "sh", "-ec", script)
+	process, err := n.Start(name, n.shell(script)...)
 	n.rig.Must(err)
 	return process
 }

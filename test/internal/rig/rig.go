@@ -18,6 +18,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
+	"lldproute/test/internal/manual"
 	"lldproute/test/lab"
 )
 
@@ -55,6 +56,7 @@ func buildAndRun(run func() error) error {
 			return fmt.Errorf("$LLDPROUTE_DEADLINE: %w", err)
 		}
 	}
+	manual.Deadline = Deadline
 	options.FRRRoot = os.Getenv("LLDPROUTE_FRR_ROOT")
 	if given := os.Getenv("LLDPROUTE_BIN"); given != "" {
 		if options.Binary, err = filepath.Abs(given); err != nil {
