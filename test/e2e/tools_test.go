@@ -207,7 +207,9 @@ func TestShowTablesAndFilters(t *testing.T) {
 		tables += "\n" + show(r.leaf, table)
 	}
 	t.Log("\n" + tables)
-	r.Must(rig.Equal("lines over 80 columns", regexp.MustCompile(`.{81,}`).FindAllString(tables, -1), nil))
+	r.Must(rig.Equal("lines over 90 columns", regexp.MustCompile(`.{91,}`).FindAllString(tables, -1), nil))
+	tables = regexp.MustCompile(`(?m) +(AGE|\d\d:\d\d:\d\d)$`).ReplaceAllString(tables, "")
+	r.Must(rig.Equal("lines over 80 columns without their age", regexp.MustCompile(`.{81,}`).FindAllString(tables, -1), nil))
 	routes := show(r.leaf, "routes")
 	r.Must(errors.Join(rig.HasLine(routes, long), rig.HasLine(routes, port, end.LinkLocal().String(), "200 A", "installed")))
 	r.Must(rig.HasLine(show(r.leaf, "routes --detail "+long), "system name", "compute-17.rack-42.frankfurt.example.net"))

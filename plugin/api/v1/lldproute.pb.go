@@ -1721,7 +1721,9 @@ type Neighbor struct {
 	// From its Maximum Frame Size TLV, or 0.
 	Mtu uint32 `protobuf:"varint,24,opt,name=mtu,proto3" json:"mtu,omitempty"`
 	// Says so if it shares its Chassis ID with another machine.
-	Duplicate     string `protobuf:"bytes,25,opt,name=duplicate,proto3" json:"duplicate,omitempty"`
+	Duplicate string `protobuf:"bytes,25,opt,name=duplicate,proto3" json:"duplicate,omitempty"`
+	// When it was first received, in RFC 3339. No earlier than the daemon's start.
+	Since         string `protobuf:"bytes,26,opt,name=since,proto3" json:"since,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1927,6 +1929,13 @@ func (x *Neighbor) GetMtu() uint32 {
 func (x *Neighbor) GetDuplicate() string {
 	if x != nil {
 		return x.Duplicate
+	}
+	return ""
+}
+
+func (x *Neighbor) GetSince() string {
+	if x != nil {
+		return x.Since
 	}
 	return ""
 }
@@ -2169,7 +2178,9 @@ type Route struct {
 	// Only with [fpm].
 	Fpm *DataPlane `protobuf:"bytes,15,opt,name=fpm,proto3" json:"fpm,omitempty"`
 	// Whether another host claims the prefix too, and not all flag it anycast.
-	Conflict      bool `protobuf:"varint,16,opt,name=conflict,proto3" json:"conflict,omitempty"`
+	Conflict bool `protobuf:"varint,16,opt,name=conflict,proto3" json:"conflict,omitempty"`
+	// When its state or its next hop last changed, in RFC 3339. No earlier than the daemon's start.
+	Since         string `protobuf:"bytes,17,opt,name=since,proto3" json:"since,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2314,6 +2325,13 @@ func (x *Route) GetConflict() bool {
 		return x.Conflict
 	}
 	return false
+}
+
+func (x *Route) GetSince() string {
+	if x != nil {
+		return x.Since
+	}
+	return ""
 }
 
 // What zebra has told the data plane of a prefix of ours.
@@ -2528,7 +2546,10 @@ type Announcement struct {
 	// Why it is missing from a port that should carry it.
 	Reason string `protobuf:"bytes,9,opt,name=reason,proto3" json:"reason,omitempty"`
 	// One for each router that is heard on those ports.
-	Receipts      []*Receipt `protobuf:"bytes,10,rep,name=receipts,proto3" json:"receipts,omitempty"`
+	Receipts []*Receipt `protobuf:"bytes,10,rep,name=receipts,proto3" json:"receipts,omitempty"`
+	// When it appeared, or last went from sent on some port to sent on none or back, in
+	// RFC 3339. No earlier than the daemon's start. A filter's port does not affect it.
+	Since         string `protobuf:"bytes,11,opt,name=since,proto3" json:"since,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2631,6 +2652,13 @@ func (x *Announcement) GetReceipts() []*Receipt {
 		return x.Receipts
 	}
 	return nil
+}
+
+func (x *Announcement) GetSince() string {
+	if x != nil {
+		return x.Since
+	}
+	return ""
 }
 
 // What a router has made of an announcement.
@@ -4489,7 +4517,7 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\astandby\x18\v \x01(\bR\astandby\"\x16\n" +
 	"\x14ListNeighborsRequest\"M\n" +
 	"\x15ListNeighborsResponse\x124\n" +
-	"\tneighbors\x18\x01 \x03(\v2\x16.lldproute.v1.NeighborR\tneighbors\"\xaf\x06\n" +
+	"\tneighbors\x18\x01 \x03(\v2\x16.lldproute.v1.NeighborR\tneighbors\"\xc5\x06\n" +
 	"\bNeighbor\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\tR\x04port\x12\x1d\n" +
 	"\n" +
@@ -4520,7 +4548,8 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\x06reason\x18\x16 \x01(\tR\x06reason\x12 \n" +
 	"\vdestination\x18\x17 \x01(\tR\vdestination\x12\x10\n" +
 	"\x03mtu\x18\x18 \x01(\rR\x03mtu\x12\x1c\n" +
-	"\tduplicate\x18\x19 \x01(\tR\tduplicateB\x0e\n" +
+	"\tduplicate\x18\x19 \x01(\tR\tduplicate\x12\x14\n" +
+	"\x05since\x18\x1a \x01(\tR\x05sinceB\x0e\n" +
 	"\f_system_name\"b\n" +
 	"\n" +
 	"UnknownTlv\x12\x12\n" +
@@ -4534,7 +4563,7 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\x11ListRoutesRequest\x12,\n" +
 	"\x06filter\x18\x01 \x01(\v2\x14.lldproute.v1.FilterR\x06filter\"A\n" +
 	"\x12ListRoutesResponse\x12+\n" +
-	"\x06routes\x18\x01 \x03(\v2\x13.lldproute.v1.RouteR\x06routes\"\xad\x03\n" +
+	"\x06routes\x18\x01 \x03(\v2\x13.lldproute.v1.RouteR\x06routes\"\xc3\x03\n" +
 	"\x05Route\x12\x16\n" +
 	"\x06prefix\x18\x01 \x01(\tR\x06prefix\x12\x10\n" +
 	"\x03vrf\x18\x02 \x01(\tR\x03vrf\x12\x12\n" +
@@ -4554,7 +4583,8 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\bdistance\x18\r \x01(\rR\bdistance\x12\x10\n" +
 	"\x03tag\x18\x0e \x01(\rR\x03tag\x12)\n" +
 	"\x03fpm\x18\x0f \x01(\v2\x17.lldproute.v1.DataPlaneR\x03fpm\x12\x1a\n" +
-	"\bconflict\x18\x10 \x01(\bR\bconflict\"]\n" +
+	"\bconflict\x18\x10 \x01(\bR\bconflict\x12\x14\n" +
+	"\x05since\x18\x11 \x01(\tR\x05since\"]\n" +
 	"\tDataPlane\x12\x1c\n" +
 	"\tconfirmed\x18\x01 \x01(\bR\tconfirmed\x122\n" +
 	"\tnext_hops\x18\x02 \x03(\v2\x15.lldproute.v1.NextHopR\bnextHops\"A\n" +
@@ -4564,7 +4594,7 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\x18ListAnnouncementsRequest\x12,\n" +
 	"\x06filter\x18\x01 \x01(\v2\x14.lldproute.v1.FilterR\x06filter\"]\n" +
 	"\x19ListAnnouncementsResponse\x12@\n" +
-	"\rannouncements\x18\x01 \x03(\v2\x1a.lldproute.v1.AnnouncementR\rannouncements\"\x9f\x02\n" +
+	"\rannouncements\x18\x01 \x03(\v2\x1a.lldproute.v1.AnnouncementR\rannouncements\"\xb5\x02\n" +
 	"\fAnnouncement\x12\x16\n" +
 	"\x06prefix\x18\x01 \x01(\tR\x06prefix\x12\x16\n" +
 	"\x06metric\x18\x02 \x01(\rR\x06metric\x12\x18\n" +
@@ -4576,7 +4606,8 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\x05state\x18\b \x01(\tR\x05state\x12\x16\n" +
 	"\x06reason\x18\t \x01(\tR\x06reason\x121\n" +
 	"\breceipts\x18\n" +
-	" \x03(\v2\x15.lldproute.v1.ReceiptR\breceipts\"g\n" +
+	" \x03(\v2\x15.lldproute.v1.ReceiptR\breceipts\x12\x14\n" +
+	"\x05since\x18\v \x01(\tR\x05since\"g\n" +
 	"\aReceipt\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\tR\x04port\x12\x1a\n" +
 	"\bneighbor\x18\x02 \x01(\tR\bneighbor\x12\x14\n" +

@@ -84,7 +84,7 @@ func (s *Server) AwaitInstalled(ctx context.Context, request *apiv1.AwaitInstall
 	response, err := inspect(s, func(m *core.Machine) *apiv1.AwaitInstalledResponse {
 		_, waiting := s.awaiters[a]
 		delete(s.awaiters, a)
-		return a.answer(m, waiting)
+		return a.answer(m, s.calendar(), waiting)
 	})
 	if ctx.Err() != nil {
 		return nil, status.FromContextError(ctx.Err()).Err()
@@ -92,7 +92,7 @@ func (s *Server) AwaitInstalled(ctx context.Context, request *apiv1.AwaitInstall
 	return response, err
 }
 
-func (a *awaiter) answer(m *core.Machine, timedOut bool) *apiv1.AwaitInstalledResponse {
+func (a *awaiter) answer(m *core.Machine, dates calendar, timedOut bool) *apiv1.AwaitInstalledResponse {
 	response := &apiv1.AwaitInstalledResponse{Missing: uint32(len(a.missing)), TimedOut: timedOut}
 	for _, prefix := range a.refused {
 		delete(a.missing, prefix)
@@ -100,7 +100,7 @@ func (a *awaiter) answer(m *core.Machine, timedOut bool) *apiv1.AwaitInstalledRe
 	slices.SortFunc(a.refused, netip.Prefix.Compare)
 	prefixes := append(slices.Compact(a.refused), slices.SortedFunc(maps.Keys(a.missing), netip.Prefix.Compare)...)
 	for _, announcement := range m.Announcements(prefixes[:min(len(prefixes), mostExplained)], anyPort) {
-		response.Announcements = append(response.Announcements, announcementView(announcement))
+		response.Announcements = append(response.Announcements, announcementView(announcement, dates))
 	}
 	return response
 }

@@ -74,11 +74,11 @@ func (s *Server) pathRows(m *core.Machine, f filter) (rows []pathRow) {
 	return rows
 }
 
-func (r pathRow) view() *apiv1.Route {
+func (r pathRow) view(dates calendar) *apiv1.Route {
 	view := &apiv1.Route{
 		Prefix: r.Key.Prefix.String(), Vrf: inert.UTF8(r.Key.VRF.Value().String()), Port: inert.UTF8(r.port),
 		Metric: r.Metric, Anycast: r.Anycast, Locator: r.Locator, Algorithm: uint32(r.Algorithm),
-		State: r.State.String(), Reason: inert.UTF8(r.Reason),
+		State: r.State.String(), Reason: inert.UTF8(r.Reason), Since: dates.date(r.Since),
 		ChassisId: inert.UTF8(r.Sender.MSAP.Chassis.String()), SystemName: inert.UTF8(r.name), Fpm: r.dataPlane, Conflict: r.Conflict,
 	}
 	if r.Conflict {
@@ -112,10 +112,11 @@ func (s *Server) ListRoutes(request *apiv1.ListRoutesRequest, stream grpc.Server
 		}
 		return cmp.Or(core.ComparePorts(a.port, b.port), cmp.Compare(a.Sender.MSAP.Chassis.Value, b.Sender.MSAP.Chassis.Value))
 	})
+	dates := s.calendar()
 	for part := range slices.Chunk(rows, listPart) {
 		response := &apiv1.ListRoutesResponse{}
 		for _, row := range part {
-			response.Routes = append(response.Routes, row.view())
+			response.Routes = append(response.Routes, row.view(dates))
 		}
 		if err := stream.Send(response); err != nil {
 			return err
@@ -151,10 +152,11 @@ func (s *Server) ListAnnouncements(request *apiv1.ListAnnouncementsRequest, stre
 	if err != nil {
 		return err
 	}
+	dates := s.calendar()
 	for part := range slices.Chunk(rows, listPart) {
 		response := &apiv1.ListAnnouncementsResponse{}
 		for _, row := range part {
-			response.Announcements = append(response.Announcements, announcementView(row))
+			response.Announcements = append(response.Announcements, announcementView(row, dates))
 		}
 		if err := stream.Send(response); err != nil {
 			return err
@@ -178,10 +180,10 @@ func announcementState(a core.Announcement) string {
 	return notSent
 }
 
-func announcementView(a core.Announcement) *apiv1.Announcement {
+func announcementView(a core.Announcement, dates calendar) *apiv1.Announcement {
 	view := &apiv1.Announcement{
 		Prefix: a.Prefix.String(), Metric: uint32(a.Metric), Anycast: a.Anycast, Locator: a.Locator,
-		Algorithm: uint32(a.Algorithm), State: announcementState(a), Reason: inert.UTF8(a.Reason),
+		Algorithm: uint32(a.Algorithm), State: announcementState(a), Reason: inert.UTF8(a.Reason), Since: dates.date(a.Since),
 	}
 	for _, owner := range a.Owners {
 		view.Owners = append(view.Owners, inert.UTF8(string(owner)))

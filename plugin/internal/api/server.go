@@ -4,6 +4,7 @@ package api
 import (
 	"context"
 	"sync"
+	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -26,6 +27,8 @@ type Daemon interface {
 	Reload() (*config.Config, error)
 	// Files returns those of the configuration in force.
 	Files() config.Files
+	// Start returns the time of the core's Instant 0.
+	Start() time.Time
 
 	// The rest tell what the edges know, and may be called only while the loop inspects or publishes.
 	Outputs() []model.OutputStatus

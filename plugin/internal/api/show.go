@@ -56,29 +56,24 @@ func (s *Server) status(m *core.Machine) *apiv1.GetStatusResponse {
 // ListNeighbors implements the API.
 func (s *Server) ListNeighbors(context.Context, *apiv1.ListNeighborsRequest) (*apiv1.ListNeighborsResponse, error) {
 	var subtypes ext.Subtypes
-	var duplications []string
 	neighbors, err := inspect(s, func(m *core.Machine) []core.Neighbor {
 		subtypes = m.Config().Subtypes
-		neighbors := m.Neighbors()
-		for _, n := range neighbors {
-			duplications = append(duplications, m.Duplication(n.Port, n.Neighbor))
-		}
-		return neighbors
+		return m.Neighbors()
 	})
-	response := &apiv1.ListNeighborsResponse{}
-	for i, n := range neighbors {
-		response.Neighbors = append(response.Neighbors, neighborView(n, subtypes))
-		response.Neighbors[i].Duplicate = inert.UTF8(duplications[i])
+	response, dates := &apiv1.ListNeighborsResponse{}, s.calendar()
+	for _, n := range neighbors {
+		response.Neighbors = append(response.Neighbors, neighborView(n, subtypes, dates))
 	}
 	return response, err
 }
 
-func neighborView(n core.Neighbor, subtypes ext.Subtypes) *apiv1.Neighbor {
+func neighborView(n core.Neighbor, subtypes ext.Subtypes, dates calendar) *apiv1.Neighbor {
 	view := NeighborView(n.Neighbor, subtypes)
 	view.Port, view.Prefixes, view.Reason = inert.UTF8(n.Port), uint32(n.Prefixes), n.Reason
 	view.ExpiresIn, view.Destination = uint32(n.ExpiresIn.Round(time.Second)/time.Second), n.Neighbor.Scope.MAC().String()
 	view.Frames, view.Bytes = uint32(n.Frames), uint32(n.Bytes)
 	view.Fetching, view.Refused, view.FailedChecks = n.Fetching, n.Refused, n.FailedChecks
+	view.Duplicate, view.Since = inert.UTF8(n.Duplication), dates.date(n.Since)
 	return view
 }
 

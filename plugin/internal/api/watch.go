@@ -35,17 +35,18 @@ func newEvent(kind, action string) *apiv1.Event {
 	return &apiv1.Event{Time: time.Now().Format(time.RFC3339Nano), Kind: kind, Action: action}
 }
 
-func neighborEvent(m *core.Machine, n core.Neighbor, action string) *apiv1.Event {
+func (s *Server) neighborEvent(m *core.Machine, n core.Neighbor, action string) *apiv1.Event {
 	event := newEvent("neighbor", action)
-	event.Neighbor = neighborView(n, m.Config().Subtypes)
+	event.Neighbor = neighborView(n, m.Config().Subtypes, s.calendar())
 	return event
 }
 
-func announcementEvents(m *core.Machine, prefixes []netip.Prefix, action string) (events []*apiv1.Event) {
+func (s *Server) announcementEvents(m *core.Machine, prefixes []netip.Prefix, action string) (events []*apiv1.Event) {
+	dates := s.calendar()
 	for _, a := range m.Announcements(prefixes, anyPort) {
 		event := newEvent("announcement", actionRemoved)
 		if event.Prefix = a.Prefix.String(); a.Announced || action == actionPresent {
-			event.Action, event.Announcement = action, announcementView(a)
+			event.Action, event.Announcement = action, announcementView(a, dates)
 		}
 		events = append(events, event)
 	}
@@ -53,7 +54,7 @@ func announcementEvents(m *core.Machine, prefixes []netip.Prefix, action string)
 }
 
 // receiptEvents are for the announcements of which only the receipts may have changed.
-func receiptEvents(m *core.Machine, changed core.Changed) []*apiv1.Event {
+func (s *Server) receiptEvents(m *core.Machine, changed core.Changed) []*apiv1.Event {
 	prefixes := slices.Compact(slices.SortedFunc(slices.Values(changed.Receipts), netip.Prefix.Compare))
 	if changed.AllReceipts {
 		prefixes = m.AnnouncedPrefixes()
@@ -62,12 +63,12 @@ func receiptEvents(m *core.Machine, changed core.Changed) []*apiv1.Event {
 	for _, prefix := range changed.Announcements {
 		told[prefix] = true
 	}
-	events := announcementEvents(m, slices.DeleteFunc(prefixes, func(p netip.Prefix) bool { return told[p] }), actionChanged)
+	events := s.announcementEvents(m, slices.DeleteFunc(prefixes, func(p netip.Prefix) bool { return told[p] }), actionChanged)
 	return slices.DeleteFunc(events, func(e *apiv1.Event) bool { return e.GetAction() == actionRemoved })
 }
 
 func (s *Server) routeEvents(m *core.Machine, keys []model.Key, action string) (events []*apiv1.Event) {
-	seen := make(map[model.Key]bool, len(keys))
+	seen, dates := make(map[model.Key]bool, len(keys)), s.calendar()
 	for _, key := range keys {
 		if seen[key] {
 			continue
@@ -76,7 +77,7 @@ func (s *Server) routeEvents(m *core.Machine, keys []model.Key, action string) (
 		event := newEvent("route", actionRemoved)
 		event.Prefix, event.Vrf = key.Prefix.String(), inert.UTF8(key.VRF.Value().String())
 		for path := range m.Paths(key) {
-			event.Action, event.Routes = action, append(event.Routes, s.pathRow(m, path).view())
+			event.Action, event.Routes = action, append(event.Routes, s.pathRow(m, path).view(dates))
 		}
 		events = append(events, event)
 	}
@@ -93,9 +94,9 @@ func (s *Server) tellWatchers(m *core.Machine, changed core.Changed) {
 		if change.Gone {
 			action = actionRemoved
 		}
-		events = append(events, neighborEvent(m, change.Neighbor, action))
+		events = append(events, s.neighborEvent(m, change.Neighbor, action))
 	}
-	events = slices.Concat(events, announcementEvents(m, changed.Announcements, actionChanged), receiptEvents(m, changed), s.routeEvents(m, changed.Routes, actionChanged))
+	events = slices.Concat(events, s.announcementEvents(m, changed.Announcements, actionChanged), s.receiptEvents(m, changed), s.routeEvents(m, changed.Routes, actionChanged))
 	for client := range s.watchers {
 		if client.overrun = client.overrun || len(client.queue) > maxBacklog; client.overrun {
 			client.queue = nil
@@ -113,10 +114,10 @@ func (s *Server) tellWatchers(m *core.Machine, changed core.Changed) {
 func (s *Server) subscribe(m *core.Machine, client *watcher) (events []*apiv1.Event) {
 	s.watchers[client] = struct{}{}
 	for _, n := range m.Neighbors() {
-		events = append(events, neighborEvent(m, n, actionPresent))
+		events = append(events, s.neighborEvent(m, n, actionPresent))
 	}
 	routed := slices.SortedFunc(m.RouteKeys(), func(a, b model.Key) int { return a.Prefix.Compare(b.Prefix) })
-	return slices.Concat(events, announcementEvents(m, m.AnnouncedPrefixes(), actionPresent), s.routeEvents(m, routed, actionPresent))
+	return slices.Concat(events, s.announcementEvents(m, m.AnnouncedPrefixes(), actionPresent), s.routeEvents(m, routed, actionPresent))
 }
 
 // Watch implements the API.

@@ -43,6 +43,7 @@ func neighborListing() listing[*apiv1.Neighbor] {
 		table: render.Table[*apiv1.Neighbor]{
 			Headings: []string{"PORT", "NAME", "CHASSIS ID", "PORT ID", "TTL", "PREFIXES", "FRAMES"},
 			Elastic:  []int{1, 2, 3},
+			Since:    (*apiv1.Neighbor).GetSince,
 			Cells: func(n *apiv1.Neighbor) ([]string, string) {
 				return []string{
 						n.GetPort(), n.GetSystemName(), n.GetChassisId(), n.GetPortId(), number(n.GetTtl()), number(n.GetPrefixes()), number(n.GetFrames()),
@@ -66,6 +67,7 @@ func routeListing() listing[*apiv1.Route] {
 			Headings: []string{"PREFIX", "PORT", "NEXT HOP", "METRIC", "STATE"},
 			Elastic:  []int{1},
 			Hanging:  true,
+			Since:    (*apiv1.Route).GetSince,
 			Cells: func(r *apiv1.Route) ([]string, string) {
 				return []string{
 					r.GetPrefix(), r.GetPort(), r.GetNextHop(), join(" ", number(r.GetMetric()), flags(r.GetAnycast(), r.GetLocator())), r.GetState(),
@@ -94,6 +96,7 @@ func announcementListing() listing[*apiv1.Announcement] {
 			Headings: []string{"PREFIX", "METRIC", "WANTED BY", "PORTS", "STATE", "RECEIPTS"},
 			Elastic:  []int{2, 3},
 			Hanging:  true,
+			Since:    (*apiv1.Announcement).GetSince,
 			Cells: func(a *apiv1.Announcement) ([]string, string) {
 				return []string{
 					a.GetPrefix(), join(" ", number(a.GetMetric()), flags(a.GetAnycast(), a.GetLocator())),

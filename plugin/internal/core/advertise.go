@@ -14,7 +14,10 @@ import (
 
 // spreadAnnouncements hands the changed announcements to the ports.
 func (m *Machine) spreadAnnouncements() {
-	m.out.Changed.Announcements = append(m.out.Changed.Announcements, m.updateFeeds()...)
+	changed := m.updateFeeds()
+	m.out.Changed.Announcements = append(m.out.Changed.Announcements, changed...)
+	m.sendings.doubt(changed)
+	m.sendings.doubt(m.announcer.TakeNewlyPassed())
 }
 
 func (m *Machine) updateFeeds() []netip.Prefix {
@@ -49,6 +52,7 @@ func (p *port) advertise() {
 	if p.unsent > 0 { // a prefix may have got room without having changed
 		p.receipts.book.NoteAll()
 	}
+	p.m.sendings.due = p.m.sendings.due || p.unsent+p.feed.Unsent() > 0
 	p.agent.Advertise(database)
 	p.recordDatabase(database)
 	p.warnOfFrameSize()

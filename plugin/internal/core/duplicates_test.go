@@ -42,7 +42,7 @@ func TestClonesOnOnePortDoNotDisplaceEachOther(t *testing.T) {
 	r.wantDuplicates(r.leaf, 2)
 	r.wantDuplicates(a, 1)
 	for _, n := range r.leaf.Machine().Neighbors() {
-		text := r.leaf.Machine().Duplication(n.Port, n.Neighbor)
+		text := n.Duplication
 		r.want(strings.Contains(text, a.Link("eth0").MAC.String()) && strings.Contains(text, b.Link("eth0").MAC.String()), "the note is %q", text)
 	}
 

@@ -54,7 +54,7 @@ func (e Frame) apply(m *Machine) {
 		return
 	}
 	p.counters.bytesIn += uint64(len(e.Payload))
-	p.agent.Receive(m.now, p.keep(e.Frame))
+	p.receive(p.keep(e.Frame))
 	p.want(advance)
 }
 
@@ -104,7 +104,7 @@ func (p *port) setUp(up bool) {
 	p.agent.SetLink(up)
 	for _, r := range p.inbox.recent {
 		if up && p.m.now <= r.until {
-			p.agent.Receive(p.m.now, r.Frame)
+			p.receive(r.Frame)
 		}
 	}
 }

@@ -51,6 +51,7 @@ type Machine struct {
 	identity identity
 	requests requests
 	exports  exports
+	sendings sendings
 	// tick ends the RIB's hold-downs and drain delays.
 	tick      timer
 	heartbeat timer
@@ -61,6 +62,7 @@ type Machine struct {
 // New returns a machine that sends nothing until its inputs have listed what they know.
 func New(options Options) *Machine {
 	m := &Machine{version: options.Version, epoch: options.Epoch, ports: newPortTable()}
+	m.sendings.leftOut = map[netip.Prefix]int{}
 	m.log = model.Log{Lines: &m.out.Log}
 	network := model.NewNetwork()
 	m.env = learn.Env{
@@ -141,6 +143,7 @@ func (m *Machine) settle(whole bool) {
 		p.save()
 	}
 	m.due = slices.Delete(m.due, 0, len(m.due))
+	m.dateAnnouncements()
 	if m.exports.due && m.stop == nil {
 		m.exportGraph()
 	}

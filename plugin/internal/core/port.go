@@ -20,6 +20,9 @@ type port struct {
 	feed   *announce.Feed
 	inbox  inbox
 	sizing frameSizing
+	// arrivals are the neighbours that have no whole database yet, and stranger is whether a frame may have added one.
+	arrivals []arrival
+	stranger bool
 	// ownMSAP is the octets of the agent's MSAP.
 	ownMSAP []byte
 
@@ -121,6 +124,7 @@ func (p *port) service() {
 		p.warnOfFrameSize()
 	}
 	p.act(p.agent.Advance(p.m.heard))
+	p.noteArrivals()
 	if (chores|p.chores)&readReceipts != 0 {
 		p.chores &^= readReceipts
 		p.readReceipts()
@@ -172,12 +176,13 @@ func (p *port) unusableReason(cause agent.Cause) string {
 
 func (p *port) learn(database *agent.Neighbor) {
 	n, isNew, faults := p.Learn(p.m.now, database, p.restoredHops)
-	p.m.out.Changed.Neighbors = append(p.m.out.Changed.Neighbors, NeighborChange{Neighbor: p.neighborView(n)})
 	if isNew {
+		n.Since = p.arrivedAt(database)
 		p.inbox.addNeighbor(database.MSAP, +1)
 		p.Log.Info("neighbor found", slog.String("neighbor", database.MSAP.Chassis.String()),
 			slog.String("port_id", database.MSAP.Port.String()), slog.String("name", n.Name))
 	}
+	p.m.out.Changed.Neighbors = append(p.m.out.Changed.Neighbors, NeighborChange{Neighbor: p.neighborView(n)})
 	if p.counters.unrecognized += uint64(len(n.Unrecognized)); len(faults) == 0 {
 		return
 	}

@@ -102,6 +102,7 @@ func (m *Machine) syncAllPorts() {
 // syncPort opens, updates or closes the port of one link.
 func (m *Machine) syncPort(index int) {
 	m.steps.Add(1)
+	m.sendings.due = true
 	network := m.env.Network
 	link, _ := network.Link(index)
 	policy, routed, device := m.policyFor(link), network.Routed(link), network.VRF(link)

@@ -76,20 +76,29 @@ type Neighbor struct {
 	Prefixes  int
 	// Reason says why its database is not used, if so.
 	Reason string
+	// Duplication is "problem; fix" if it shares its Chassis ID with another machine.
+	Duplication string
+	// Since is when it was first received.
+	Since model.Instant
 }
 
 func (p *port) neighborView(n *learn.Neighbor) Neighbor {
-	return Neighbor{Port: p.Name, Status: agent.Status{Neighbor: n.Database}, Prefixes: n.Sender.Len()}
+	view := Neighbor{Port: p.Name, Status: agent.Status{Neighbor: n.Database}, Prefixes: n.Sender.Len(), Since: n.Since}
+	if text := n.Duplication(); text != "" {
+		view.Duplication = n.Database.Source.String() + " " + text
+	}
+	return view
 }
 
 // Neighbors lists the neighbours by port.
 func (m *Machine) Neighbors() (list []Neighbor) {
 	for _, p := range m.ports.sorted {
 		for _, status := range p.agent.Neighbors() {
-			view := Neighbor{Port: p.Name, Status: status, ExpiresIn: max(0, time.Duration(status.Expires-m.now)), Reason: p.unusableReason(status.Unusable)}
+			view := Neighbor{Port: p.Name, Since: p.arrivedAt(status.Neighbor)}
 			if n := p.Find(status.Neighbor); n != nil {
-				view.Prefixes = n.Sender.Len()
+				view = p.neighborView(n)
 			}
+			view.Status, view.ExpiresIn, view.Reason = status, max(0, time.Duration(status.Expires-m.now)), p.unusableReason(status.Unusable)
 			list = append(list, view)
 		}
 	}
@@ -211,6 +220,8 @@ type Announcement struct {
 	Receipts []Receipt
 	// Reason says why it is not sent as requested, if so.
 	Reason string
+	// Since is when it appeared, or last went from being sent on some port to none or back.
+	Since model.Instant
 }
 
 // AnnouncedPrefixes returns, sorted, the prefixes that are requested, have a health check, or are passed over by a source.
@@ -222,9 +233,7 @@ func (m *Machine) AnnouncedPrefixes() []netip.Prefix {
 
 // Announcements says how some prefixes stand on the ports that match.
 func (m *Machine) Announcements(prefixes []netip.Prefix, match config.Globs) []Announcement {
-	ports := slices.DeleteFunc(slices.Clone(m.ports.sorted), func(p *port) bool {
-		return !p.up || !p.Policy.Advertise.Any(config.Prefixes|config.SRv6) || !match.Match(p.Name)
-	})
+	ports := slices.DeleteFunc(slices.Clone(m.ports.sorted), func(p *port) bool { return !p.announces() || !match.Match(p.Name) })
 	list := make([]Announcement, len(prefixes))
 	for i, prefix := range prefixes {
 		list[i] = m.announcement(prefix, ports)
@@ -233,7 +242,7 @@ func (m *Machine) Announcements(prefixes []netip.Prefix, match config.Globs) []A
 }
 
 func (m *Machine) announcement(prefix netip.Prefix, ports []*port) Announcement {
-	a := Announcement{Prefix: prefix, Owners: m.announcer.Owners(prefix), Reason: m.announcer.CheckProblem(prefix)}
+	a := Announcement{Prefix: prefix, Owners: m.announcer.Owners(prefix), Reason: m.announcer.CheckProblem(prefix), Since: m.sendingSince(prefix)}
 	if a.Want, a.Announced = m.announcer.Announced(prefix); len(a.Owners) == 0 {
 		a.Owners, a.Reason = m.announcer.Obstacle(prefix)
 	}

@@ -150,5 +150,5 @@ func (m *Machine) configure(cfg *config.Config) {
 		m.exports.area = model.Graph{}
 	}
 	m.syncAllPorts()
-	m.exports.due = true
+	m.exports.due, m.sendings.all = true, true
 }

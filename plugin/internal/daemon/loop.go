@@ -56,6 +56,9 @@ type daemon struct {
 
 func (d *daemon) now() model.Instant { return model.Instant(time.Since(d.start)) }
 
+// Start implements api.Daemon.
+func (d *daemon) Start() time.Time { return d.start }
+
 // Post implements api.Daemon. The loop itself must not call it.
 func (d *daemon) Post(event core.Event) {
 	select {

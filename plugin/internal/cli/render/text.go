@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -28,6 +29,8 @@ type Table[M any] struct {
 	Elastic []int
 	// Hanging gives a first cell that is too long a line of its own, as FRR's "show bgp" does.
 	Hanging bool
+	// Since, if set, returns a row's date for a last column, AGE. That comes on top of Width, so that no name is cut for it.
+	Since func(M) string
 }
 
 // Write prints the rows under their headings.
@@ -41,6 +44,12 @@ func (t Table[M]) Write(w io.Writer, rows []M) error {
 		lines, notes = append(lines, cells), append(notes, note)
 	}
 	widths := t.widths(lines)
+	if now := time.Now(); t.Since != nil {
+		lines[0], widths = append(slices.Clip(t.Headings), "AGE"), append(widths, ageWidth)
+		for i, row := range rows {
+			lines[i+1] = append(lines[i+1], age(t.Since(row), now))
+		}
+	}
 	out := bufio.NewWriter(w)
 	for i, cells := range lines {
 		var line strings.Builder

@@ -37,6 +37,7 @@ type Announcer struct {
 
 	// passed are the prefixes that a source has found and does not request.
 	passed         model.PrefixMap[[]pass]
+	newlyPassed    []netip.Prefix
 	toldOfUnlisted bool
 	// filter and routeSources are those of the latest listing of routes.
 	filter       *RouteFilter

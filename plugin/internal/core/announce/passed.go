@@ -23,7 +23,9 @@ func (a *Announcer) found(owner Owner, prefix netip.Prefix, want Want, obstacle 
 		a.dropPass(owner, prefix)
 		return
 	}
-	a.Unset(owner, prefix)
+	if a.Unset(owner, prefix); len(a.passed.Get(prefix)) == 0 {
+		a.newlyPassed = append(a.newlyPassed, prefix)
+	}
 	passes := append(slices.DeleteFunc(a.passed.Get(prefix), func(p pass) bool { return p.owner == owner }), pass{owner, obstacle})
 	slices.SortFunc(passes, func(a, b pass) int { return cmp.Compare(a.owner, b.owner) })
 	if a.passed.Set(prefix, passes); a.passed.Len() > MostPassedOver && !a.toldOfUnlisted {
@@ -73,6 +75,18 @@ func (a *Announcer) forget(match func(Owner) bool, finds func(Owner, netip.Prefi
 func (a *Announcer) PassedOver() []netip.Prefix {
 	prefixes := slices.SortedFunc(a.passed.Prefixes(), netip.Prefix.Compare)
 	return prefixes[:min(len(prefixes), MostPassedOver)]
+}
+
+// TakeNewlyPassed returns the prefixes that sources have begun to pass over since the last call.
+func (a *Announcer) TakeNewlyPassed() []netip.Prefix {
+	prefixes := a.newlyPassed
+	a.newlyPassed = nil
+	return prefixes
+}
+
+// Knows reports whether a prefix is requested, has a health check, or is passed over.
+func (a *Announcer) Knows(prefix netip.Prefix) bool {
+	return len(a.claims.Get(prefix)) > 0 || a.checks[prefix] != nil || len(a.passed.Get(prefix)) > 0
 }
 
 // Obstacle says why a prefix that nobody requests is listed all the same, and whose it is. Otherwise the reason is empty.

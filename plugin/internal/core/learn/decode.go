@@ -98,6 +98,8 @@ type Neighbor struct {
 	Info
 	Sender   *rib.Sender
 	Database *agent.Neighbor
+	// Since is when it was first received.
+	Since model.Instant
 	// Outdated is whether the neighbour has replaced Database by one that we cannot get.
 	Outdated bool
 	// Version names its prefixes, on a port that sends receipts. VersionSince is when that last changed.

@@ -108,7 +108,7 @@ func (r *RIB) set(s *Sender, c Claim) {
 	if p == nil {
 		key := s.key(c.Prefix)
 		e := r.entries.Get(key)
-		p = &path{sender: s, next: e.paths}
+		p = &path{sender: s, next: e.paths, since: r.now, resent: model.Never}
 		e.paths = p
 		s.paths.Set(c.Prefix, p)
 		r.entries.Set(key, e)

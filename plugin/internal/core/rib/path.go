@@ -1,7 +1,6 @@
 package rib
 
 import (
-	"cmp"
 	"iter"
 	"maps"
 	"net/netip"
@@ -22,6 +21,8 @@ type Path struct {
 	// Conflict is whether another host claims the prefix too, and not all flag it anycast.
 	Conflict bool
 	model.Status
+	// Since is when State or NextHop last changed.
+	Since model.Instant
 	// Route is the desired route, if the path is part of it.
 	Route *model.Route
 }
@@ -56,19 +57,47 @@ func (r *RIB) Locators(s *Sender) (paths []Path) {
 }
 
 func (r *RIB) describe(key model.Key, p *path, best []*path) Path {
-	view := Path{Key: key, Sender: p.sender, Attributes: p.Attributes, NextHop: cmp.Or(p.hop(key.Prefix).Addr, p.hop(key.Prefix).Unreachable), Accepted: p.verdict == accepted}
+	view := Path{Key: key, Sender: p.sender, Attributes: p.Attributes, NextHop: p.hop(key.Prefix).address(), Accepted: p.verdict == accepted}
 	view.Conflict = view.Accepted && r.conflicts[key]
-	var out bool
-	if view.Status, out = r.obstacle(key.Prefix, p); out {
-		return view
-	}
-	switch route := r.entries.Get(key).route; {
-	case !slices.Contains(best, p):
-		view.Status = model.Status{State: model.Standby, Reason: "another neighbour has a lower metric"}
-	case route != nil && !slices.Contains(route.NextHops, p.hop(key.Prefix).NextHop):
-		view.Status = model.Status{State: model.Standby, Reason: "the route has its most next hops"}
-	default:
-		view.Status, view.Route = r.backEndStatus(key, p), route
+	view.Status, view.Route = r.status(key, r.entries.Get(key), p, best)
+	if view.Since = p.since; p.resent != model.Never {
+		view.Since = p.resent
 	}
 	return view
+}
+
+// status returns how a path stands, and its route if it is part of that.
+func (r *RIB) status(key model.Key, e entry, p *path, best []*path) (model.Status, *model.Route) {
+	switch obstacle, out := r.obstacle(key.Prefix, p); {
+	case out:
+		return obstacle, nil
+	case p.rank() > best[0].rank():
+		return model.Status{State: model.Standby, Reason: "another neighbour has a lower metric"}, nil
+	case e.route != nil && !slices.Contains(e.route.NextHops, p.hop(key.Prefix).NextHop):
+		return model.Status{State: model.Standby, Reason: "the route has its most next hops"}, nil
+	default:
+		return r.backEndStatus(key, e, p), e.route
+	}
+}
+
+// date notes which of a prefix's paths have changed their state. An installed path is pending for a moment
+// whenever its route changes, as when another host joins it. It keeps its date if the back end just confirms that.
+func (r *RIB) date(key model.Key, e entry, best []*path) {
+	for p := e.paths; p != nil; p = p.next {
+		state, awaited := p.verdict.state(), false
+		if p.verdict == accepted { // spares wording the reason
+			status, _ := r.status(key, e, p, best)
+			state, awaited = status.State, status.Reason == notConfirmed
+		}
+		switch {
+		case state == p.state:
+			p.resent = model.Never
+		case awaited && p.state == model.Installed:
+			p.resent = min(p.resent, r.now)
+		case state == model.Pending:
+			p.state, p.since, p.resent = state, min(p.resent, r.now), model.Never
+		default:
+			p.state, p.since, p.resent = state, r.now, model.Never
+		}
+	}
 }

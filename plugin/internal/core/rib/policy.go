@@ -25,6 +25,18 @@ const (
 	outdated
 )
 
+// state returns that of a path that is not accepted.
+func (v verdict) state() model.State {
+	switch v {
+	case damped:
+		return model.Damped
+	case guest: // no fault
+		return model.Standby
+	default:
+		return model.Rejected
+	}
+}
+
 func (p *path) reason(prefix netip.Prefix) string {
 	switch p.verdict {
 	case unroutable:
@@ -199,12 +211,8 @@ func (r *RIB) foreignTopology(a Attributes) string {
 // obstacle is what keeps a path out of its route, if anything does short of a better path.
 func (r *RIB) obstacle(prefix netip.Prefix, p *path) (model.Status, bool) {
 	switch hop := p.hop(prefix); {
-	case p.verdict == damped:
-		return model.Status{State: model.Damped, Reason: p.reason(prefix)}, true
-	case p.verdict == guest: // no fault
-		return model.Status{State: model.Standby, Reason: p.reason(prefix)}, true
 	case p.verdict != accepted:
-		return model.Status{State: model.Rejected, Reason: p.reason(prefix)}, true
+		return model.Status{State: p.verdict.state(), Reason: p.reason(prefix)}, true
 	case r.foreignTopology(p.Attributes) != "":
 		return model.Status{State: model.Standby, Reason: r.foreignTopology(p.Attributes)}, true
 	case hop.Standby:

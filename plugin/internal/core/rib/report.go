@@ -4,6 +4,8 @@ import (
 	"lldproute/plugin/internal/model"
 )
 
+const notConfirmed = "the back end has not confirmed it; FRR 8.4 stays silent when another protocol's route is better"
+
 // SetOutage says why the back end cannot take routes, or with "" that it can. It reports whether an outage has begun or ended.
 func (r *RIB) SetOutage(reason string) bool {
 	was := r.outage != ""
@@ -23,12 +25,13 @@ func (r *RIB) Report(report model.Report) bool {
 	if delete(r.setbacks, report.Key); report.Reason != "" || len(report.Exceptions) > 0 {
 		r.setbacks[report.Key] = report
 	}
+	r.date(report.Key, e, r.bestOf(report.Key, e.paths, make([]*path, 0, 8)))
 	r.account(report.Key, e.paths)
 	return true
 }
 
 // backEndStatus returns how a path that is part of its route stands.
-func (r *RIB) backEndStatus(key model.Key, p *path) model.Status {
+func (r *RIB) backEndStatus(key model.Key, e entry, p *path) model.Status {
 	setback := r.setbacks[key]
 	for _, exception := range setback.Exceptions {
 		if exception.Hop == p.hop(key.Prefix).NextHop {
@@ -36,13 +39,13 @@ func (r *RIB) backEndStatus(key model.Key, p *path) model.Status {
 		}
 	}
 	switch {
-	case r.entries.Get(key).installed:
+	case e.installed:
 		return model.Status{State: model.Installed}
 	case setback.Reason != "":
 		return setback.Status
 	case r.outage != "":
 		return model.Status{Reason: r.outage}
 	default:
-		return model.Status{Reason: "the back end has not confirmed it; FRR 8.4 stays silent when another protocol's route is better"}
+		return model.Status{Reason: notConfirmed}
 	}
 }

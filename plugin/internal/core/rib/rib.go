@@ -3,6 +3,7 @@
 package rib
 
 import (
+	"cmp"
 	"math"
 	"net/netip"
 	"slices"
@@ -67,6 +68,9 @@ type Hop struct {
 	Standby bool
 }
 
+// address returns the next hop, whether it delivers or not.
+func (h *Hop) address() netip.Addr { return cmp.Or(h.Addr, h.Unreachable) }
+
 // Sender is a neighbour on a port.
 type Sender struct {
 	Port *Port
@@ -122,7 +126,12 @@ func (s *Sender) Len() int { return s.paths.Len() }
 type path struct {
 	sender *Sender
 	next   *path
+	// since is when state or the next hop last changed.
+	since model.Instant
+	// resent is when an installed path's route changed, while the back end has yet to confirm that, and else Never.
+	resent model.Instant
 	Attributes
+	state   model.State
 	verdict verdict
 	// fresh is whether it was set since the last Flush, and so is among the dirty ones already.
 	fresh bool
@@ -256,7 +265,14 @@ func (r *RIB) SetHops(s *Sender, hops [2]Hop) {
 		return
 	}
 	for prefix, p := range s.paths.All() {
-		if p.verdict == accepted && !p.fresh && changed(Family(prefix.Addr())) { // a rejected path uses no next hop
+		family := Family(prefix.Addr())
+		if p.verdict != accepted || !changed(family) { // a rejected path uses no next hop
+			continue
+		}
+		if old[family].address() != hops[family].address() {
+			p.since, p.resent = r.now, model.Never
+		}
+		if !p.fresh {
 			r.touch(s, prefix)
 		}
 	}

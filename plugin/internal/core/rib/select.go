@@ -97,12 +97,15 @@ func (r *RIB) Flush(changes []model.Change) ([]model.Change, []model.Key) {
 		for p := e.paths; p != nil; p = p.next {
 			p.fresh = false
 		}
-		route := r.route(key, r.bestOf(key, e.paths, buffer))
+		best := r.bestOf(key, e.paths, buffer)
+		route := r.route(key, best)
 		if !route.Equal(e.route) {
 			changes = append(changes, model.Change{Key: key, Route: route})
-			r.entries.Set(key, entry{paths: e.paths, route: route})
+			e = entry{paths: e.paths, route: route}
+			r.entries.Set(key, e)
 			delete(r.setbacks, key)
 		}
+		r.date(key, e, best)
 		if route == nil {
 			delete(r.draining, key)
 		}
