@@ -33,14 +33,13 @@ func (c *Config) readISIS(t *table) {
 
 // newInterface takes a name that both the kernel and FRR's command line can.
 func newInterface(value any) (string, error) {
-	const longest = 15
 	name, err := text(value)
 	foreign := func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`/:*?%'"!#`, r) }
 	switch {
 	case err != nil:
 		return "", err
-	case len(name) > longest || name == "." || name == ".." || strings.ContainsFunc(name, foreign):
-		return "", fmt.Errorf(`%s is not an interface name like "lldproute0", of up to %d characters`, quote(name), longest)
+	case len(name) > maxPrimaryName || name == "." || name == ".." || strings.ContainsFunc(name, foreign):
+		return "", fmt.Errorf(`%s is not an interface name like "lldproute0", of up to %d characters`, quote(name), maxPrimaryName)
 	case name == ISISPeer:
 		return "", fmt.Errorf("%s is the name of the pair's other end; choose another", name)
 	}

@@ -178,19 +178,6 @@ func (c *Config) readPort(t *table) {
 	c.Ports = append(c.Ports, p)
 }
 
-// PortFor returns the first [[port]] that matches an interface's name, or nil.
-func (c *Config) PortFor(name string) *Port {
-	if c.ISIS != nil && (name == c.ISIS.Interface || name == ISISPeer) {
-		return nil
-	}
-	for i := range c.Ports {
-		if c.Ports[i].Match.Match(name) {
-			return &c.Ports[i]
-		}
-	}
-	return nil
-}
-
 // Learns returns all that any port learns.
 func (c *Config) Learns() (all Features) {
 	for _, p := range c.Ports {

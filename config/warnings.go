@@ -27,20 +27,30 @@ func warnOfGlobs(t *table, key string) {
 	}
 }
 
-// interfaceName is what Linux accepts.
-var interfaceName = regexp.MustCompile(`^[^/:]{1,15}$`)
+// interfaceName is what Linux accepts. Only an alternative name can be longer than maxPrimaryName.
+var interfaceName = regexp.MustCompile(`^[^/:]{1,127}$`)
+
+const maxPrimaryName = 15
+
+// takes reports whether g is sure to match every interface that a pattern with no range does.
+func (g Globs) takes(pattern string) bool {
+	if isLiteral(pattern) && len(pattern) > maxPrimaryName {
+		return g.covers("*") || g.Names(Interface{Name: pattern}) && g.Match(pattern)
+	}
+	return g.covers(pattern)
+}
 
 // warnOfUnusedPort points out a [[port]] that no interface can reach.
 func warnOfUnusedPort(t *table, match Globs, earlier []Port) {
 	reachable, taken := false, false
-	for _, pattern := range match {
+	for _, pattern := range expandRanges(match...) {
 		switch {
 		case isException(pattern):
 		case isLiteral(pattern) && !interfaceName.MatchString(pattern):
-			t.warn("match", `%s cannot be an interface's name, which has up to 15 characters and no "/" or ":"; use the first name that ip link shows`, quote(pattern))
+			t.warn("match", `%s cannot be an interface's name, which has no "/" or ":" and up to 15 characters, or 127 as an alternative name; use a name that ip link shows`, quote(pattern))
 			return
 		case isLiteral(pattern) && !match.Match(pattern):
-		case slices.ContainsFunc(earlier, func(p Port) bool { return p.Match.covers(pattern) }):
+		case slices.ContainsFunc(earlier, func(p Port) bool { return p.Match.takes(pattern) }):
 			taken = true
 		default:
 			reachable = true

@@ -80,12 +80,7 @@ func (m *Machine) policyFor(link model.Link) *config.Port {
 	if !link.Ethernet || link.Aggregates() || link.Kind == "vrf" {
 		return nil
 	}
-	cfg, network := m.env.Config, m.env.Network
-	master, _ := network.Link(link.Master)
-	if policy := cfg.PortFor(link.Name); policy != nil || !master.Aggregates() {
-		return policy
-	}
-	return cmp.Or(cfg.PortFor(master.Name), cfg.PortFor(network.Routed(link).Name))
+	return m.env.Network.PortOf(m.env.Config, link)
 }
 
 func (m *Machine) syncAllPorts() {

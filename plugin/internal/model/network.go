@@ -18,6 +18,8 @@ type Link struct {
 	MAC    lldp.MAC
 	MTU    int
 	Master int
+	// AltNames are those of "ip link property add".
+	AltNames AltNames
 	// Parent is the link that a VLAN is on.
 	Parent int
 	// Table is a VRF device's routing table.

@@ -12,18 +12,13 @@ func interfaceOwner(link model.Link) Owner {
 	return Owner(interfaceOwnerPrefix + link.Name)
 }
 
-// addressSource returns the first [[source]] that matches an address of a link, or nil.
+// addressSource returns the [[source]] that applies to an address of a link, or nil.
 func (a *Announcer) addressSource(link model.Link, addr netip.Addr) *config.Source {
 	prefix := model.HostRoute(addr)
 	if link.Index == 0 || len(a.network.AddressEntries(link.Index, addr)) == 0 || config.Unroutable(prefix) != "" {
 		return nil
 	}
-	for i, source := range a.cfg.Sources {
-		if source.Interface.Match(link.Name) && source.Allow.Permits(prefix) {
-			return &a.cfg.Sources[i]
-		}
-	}
-	return nil
+	return a.cfg.SourceOf(link.Names(), prefix)
 }
 
 // addressObstacle says why an address is not to be announced, if so. A link with no carrier
@@ -66,7 +61,7 @@ func (a *Announcer) LinkChanged(before, link model.Link) {
 	index := link.Index
 	link, _ = a.network.Link(index) // none if it was removed
 	a.syncRoutesAfter(index, before, link)
-	if link.Name == before.Name && link.AdminUp == before.AdminUp {
+	if link.Name == before.Name && link.AltNames == before.AltNames && link.AdminUp == before.AdminUp {
 		return
 	}
 	for address := range a.network.Addresses(index) {

@@ -82,7 +82,7 @@ func (a *Announcer) isOwn(r model.KernelRoute) bool {
 }
 
 func (a *Announcer) facesFabric(link model.Link) bool {
-	port := a.cfg.PortFor(link.Name)
+	port := a.network.PortOf(a.cfg, link)
 	return link.Ethernet && port != nil && (port.Advertise.Any(config.Prefixes) || port.Learn.Any(config.Gateways))
 }
 
@@ -118,7 +118,7 @@ func (a *Announcer) bearsOnUplinks(link model.Link) bool {
 // syncRoutesAfter judges again the routes that a link's change bears on. The kernel
 // reports no change of a route when its link loses carrier.
 func (a *Announcer) syncRoutesAfter(index int, before, link model.Link) {
-	moved := link.Name != before.Name || link.Master != before.Master || link.Parent != before.Parent
+	moved := link.Name != before.Name || link.AltNames != before.AltNames || link.Master != before.Master || link.Parent != before.Parent
 	if moved && (a.bearsOnUplinks(link) || a.bearsOnUplinks(before)) {
 		a.syncUplinks()
 	}

@@ -10,7 +10,7 @@ import (
 // leadsToGuest reports whether the port is a guest's on a bridge, and has no [[port]] that names it exactly.
 func (p *Port) leadsToGuest() bool {
 	master, _ := p.Env.Network.Link(p.Link.Master)
-	return (master.Kind == "bridge" || master.Kind == "openvswitch") && isGuestLink(p.Link) && !slices.Contains(p.Policy.Match, p.Name)
+	return (master.Kind == "bridge" || master.Kind == "openvswitch") && isGuestLink(p.Link) && !p.Policy.Match.Names(p.Link.Names())
 }
 
 // barsGuest reports whether the neighbour is a guest that [gateway] cannot have chosen, since it has no limits.

@@ -11,7 +11,7 @@ import (
 
 // InterfaceID returns the ID that a port advertises.
 func InterfaceID(p *learn.Port) uint32 {
-	if p.Policy.Match.Match(p.Name) { // a bond's members cannot all have their bond's
+	if p.Policy.Match.MatchInterface(p.Link.Names()) { // a bond's members cannot all have their bond's
 		return cmp.Or(p.Policy.InterfaceID, uint32(p.Link.Index))
 	}
 	return uint32(p.Link.Index)

@@ -57,6 +57,7 @@ func parseLink(b []byte) (model.Link, bool) {
 	a := parsed.Attrs()
 	link := model.Link{
 		Index: a.Index, Name: a.Name, Alias: a.Alias, MTU: a.MTU, Master: a.MasterIndex,
+		AltNames: model.JoinAltNames(a.AltNames...),
 		Ethernet: a.EncapType == "ether",
 		AdminUp:  a.RawFlags&unix.IFF_UP != 0,
 		Running:  a.RawFlags&running == running,
