@@ -16,6 +16,11 @@ type Check struct {
 	HTTP    string
 	Command []string
 
+	// CAFile, if set, has the authorities that an HTTPS check trusts in place of the system's.
+	CAFile string
+	// SkipVerify makes an HTTPS check accept any certificate.
+	SkipVerify bool
+
 	Interval, Timeout time.Duration
 	Rise, Fall        int
 	// FailMetric, if not 0, is announced while the check fails, in place of a withdrawal.
@@ -27,6 +32,8 @@ func readCheck(t *table) *Check {
 		TCP:        get(t, "tcp", "", hostPort),
 		HTTP:       get(t, "http", "", httpURL),
 		Command:    get(t, "command", nil, argumentList),
+		CAFile:     get(t, "ca_file", "", absolutePath),
+		SkipVerify: get(t, "skip_verify", false, boolean),
 		Interval:   get(t, "interval", time.Second, duration(50*time.Millisecond)),
 		Timeout:    get(t, "timeout", time.Second, duration(10*time.Millisecond)),
 		Rise:       get(t, "rise", 2, integer[int](1, 1000)),
@@ -42,6 +49,7 @@ func readCheck(t *table) *Check {
 	if kinds != 1 {
 		t.fail("", "needs exactly one of tcp, http and command")
 	}
+	checkTLSKeys(t, c)
 	return c
 }
 

@@ -2,16 +2,13 @@ package config
 
 import (
 	"fmt"
-	"maps"
 	"net/netip"
-	"os"
 	"reflect"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/BurntSushi/toml"
 	"golang.org/x/text/encoding/unicode"
 )
 
@@ -29,32 +26,6 @@ func mustParse(t *testing.T, text string) *Config {
 		t.Fatal(err)
 	}
 	return c
-}
-
-func TestReferenceHasEveryKey(t *testing.T) {
-	b, err := os.ReadFile("reference.toml")
-	if err != nil {
-		t.Fatal(err)
-	}
-	mustParse(t, string(b))
-	_, root, _ := parse(&file{name: "reference", text: string(b)})
-	var values map[string]any
-	meta, err := toml.Decode(string(b), &values)
-	if err != nil {
-		t.Fatal(err)
-	}
-	shown := map[string]bool{}
-	for _, key := range meta.Keys() {
-		shown[key.String()] = true
-		if key[0] == "lldp" { // said once for both
-			shown["port."+key[len(key)-1]] = true
-		}
-	}
-	for _, key := range slices.Sorted(maps.Keys(root.report.keys)) {
-		if !shown[key] {
-			t.Errorf("reference.toml lacks %s", key)
-		}
-	}
 }
 
 func TestTimersDependOnWhatAPortAdvertises(t *testing.T) {

@@ -2,6 +2,8 @@ package config
 
 import (
 	"net/netip"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -14,6 +16,8 @@ func TestExceptionsAndRanges(t *testing.T) {
 		`"swp{1..48}"`:              "swp1 swp12 swp48",
 		`"swp{12..1}"`:              "swp1 swp12",
 		`"swp{01..12}"`:             "swp01 swp12",
+		`"*{1..4}{2..8}"`:           "swp12 swp48",
+		`"[!s]*{0..1}"`:             "eth0 eth1",
 		`"swp{1..4}s{0..3}"`:        "swp1s3",
 		`["swp??", "!swp{10..48}"]`: "swp01 swp49",
 	} {
@@ -58,12 +62,32 @@ func TestBadPatternsAndEntries(t *testing.T) {
 	}
 }
 
+const secure = "[[prefix]]\nprefix='10.0.0.1'\ncheck.http='HTTPS://127.0.0.1/'\n"
+
+func TestTLSKeysNeedAnHTTPSCheck(t *testing.T) {
+	const prefix = "[[prefix]]\nprefix='10.0.0.1'\n"
+	for text, want := range map[string]string{
+		prefix + "check={http='http://127.0.0.1/', ca_file='/ca.pem'}": "check ca_file: is only for a check like",
+		prefix + "check={tcp='127.0.0.1:443', skip_verify=true}":       "check skip_verify: is only for a check like",
+		secure + "check.ca_file='ca.pem'":                              "is a relative path",
+		secure + "check.ca_file='/ca.pem'\ncheck.skip_verify=true":     "remove one of the two keys",
+	} {
+		if _, err := Parse("test", text); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want an error with %q", text, err, want)
+		}
+	}
+}
+
 func TestWhatMisleadsGetsAWarning(t *testing.T) {
 	ports := func(matches ...string) string {
 		return "[[port]]\nmatch=" + strings.Join(matches, "\n[[port]]\nmatch=")
 	}
 	allow := func(list string) string { return ports("'e'") + "\nallow=" + list }
 	const check = "[[prefix]]\nprefix='10.0.0.1'\ncheck.command="
+	empty := filepath.Join(t.TempDir(), "ca.pem")
+	if err := os.WriteFile(empty, nil, 0o600); err != nil {
+		t.Fatal(err)
+	}
 	for text, want := range map[string]string{ // "" for no warning
 		ports("'swp*'", "'swp1'"):                       "line 4: [[port]] #2 match: never matches",
 		ports("'swp*'", "'swp[12]s*'"):                  "never matches",
@@ -76,6 +100,14 @@ func TestWhatMisleadsGetsAWarning(t *testing.T) {
 		ports("'swp{1-48}'"):                            `write "swp{1..48}"`,
 		ports("'swp[1-4]'"):                             "",
 		ports("'!eth0'"):                                "only exceptions",
+		ports("'en*'", "'enx0123456789abcdef'"):         "",
+		ports("'*'", "'enx0123456789abcdef'"):           "never matches",
+		ports("['swp*', '!swp{1..2}']", "'swp?'"):       "",
+		ports("'" + strings.Repeat("e", 128) + "'"):     "127 as an alternative name",
+		secure + "check.ca_file='/no/such/ca.pem'":      `check ca_file: "/no/such/ca.pem" cannot be read (no such file or directory)`,
+		secure + "check.ca_file='/'":                    "is not a regular file",
+		secure + "check.ca_file='" + empty + "'":        "holds no certificate",
+		secure + "check.skip_verify=true":               "",
 		ports("'Ethernet1/1'"):                          "cannot be an interface's name",
 		"[[source]]\ninterface='dummy[0-15]'":           `write "dummy{0..15}"`,
 		allow("'10.64.0.0/12'"):                         `add "le 32" for all inside it, or "le 12"`,

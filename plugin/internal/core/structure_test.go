@@ -31,7 +31,7 @@ var pureNames = map[string][]string{
 
 // impureNames are what it may not use of those of our own packages that do.
 var impureNames = map[string][]string{
-	"lldproute/config": {"Load"},
+	"lldproute/config": {"Load", "LoadFiles", "ReadCAFile"},
 }
 
 // within reports whether a package is root or lies under it.

@@ -1,6 +1,7 @@
 package announce
 
 import (
+	"fmt"
 	"iter"
 	"log/slog"
 	"maps"
@@ -32,7 +33,8 @@ type check struct {
 	// assumed marks a verdict that no recent result backs, so that the next result replaces it.
 	assumed bool
 	// streak counts the latest results that contradict the verdict.
-	streak  int
+	streak int
+	// failure is why the latest failed run failed. It is only shown, so a change of it has no effects.
 	failure string
 }
 
@@ -144,6 +146,8 @@ func (a *Announcer) CheckProblem(prefix netip.Prefix) string {
 		return ""
 	case c.verdict == model.NoVerdict:
 		return "health check has no result yet"
+	case c.streak > 0:
+		return fmt.Sprintf("health check fails: it is recovering, and has passed %d of the %d runs that rise asks for", c.streak, c.prefix.Check.Rise)
 	case c.failure == "":
 		return "health check failed before the restart"
 	default:

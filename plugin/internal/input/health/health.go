@@ -5,22 +5,15 @@ import (
 	"context"
 	"fmt"
 	"net"
-	"net/http"
 	"net/netip"
-	"os"
-	"os/exec"
-	"runtime"
-	"slices"
-	"strings"
 	"sync"
-	"syscall"
 	"time"
-
-	"golang.org/x/sys/unix"
+	"unicode/utf8"
 
 	"lldproute/config"
 	"lldproute/plugin/internal/core"
 	"lldproute/plugin/internal/core/announce"
+	"lldproute/plugin/internal/support/inert"
 	"lldproute/plugin/internal/support/retry"
 )
 
@@ -52,10 +45,8 @@ func (c *Checks) Wait() { c.tasks.Wait() }
 
 func (c *Checks) run(ctx context.Context, order announce.CheckOrder) {
 	for ctx.Err() == nil {
-		start, result := time.Now(), core.CheckResult{CheckOrder: order}
-		if err := probe(ctx, *order.Check); err != nil {
-			result.Failure = err.Error()
-		}
+		start := time.Now()
+		result := core.CheckResult{CheckOrder: order, Failure: probe(ctx, *order.Check)}
 		if ctx.Err() == nil {
 			c.deliver(result)
 		}
@@ -63,9 +54,11 @@ func (c *Checks) run(ctx context.Context, order announce.CheckOrder) {
 	}
 }
 
-func probe(ctx context.Context, check config.Check) error {
+// probe runs a check once, and returns why it failed, or "" if it passed.
+func probe(ctx context.Context, check config.Check) string {
 	ctx, cancel := context.WithTimeout(ctx, check.Timeout)
 	defer cancel()
+	var output tail
 	var err error
 	switch {
 	case check.TCP != "":
@@ -74,65 +67,37 @@ func probe(ctx context.Context, check config.Check) error {
 			_ = conn.Close()
 		}
 	case check.HTTP != "":
-		err = get(ctx, check.HTTP)
+		err = get(ctx, check)
 	default:
-		err = command(ctx, check.Command)
+		err = command(ctx, check.Command, &output)
 	}
-	if err != nil && ctx.Err() != nil {
-		return fmt.Errorf("no result within %v", check.Timeout)
+	if err == nil {
+		return ""
 	}
-	return err
+	reason := err.Error()
+	if ctx.Err() != nil {
+		reason = fmt.Sprintf("no result within %v", check.Timeout)
+	}
+	if line := output.lastLine(); line != "" {
+		reason += ": " + shorten(line, maxLine)
+	}
+	return inert.Text(shorten(reason, maxReason)) // a server's reply or a command's output may hold anything
 }
 
-// get asks the service itself each time: no proxy, no kept connection, no redirect.
-func get(ctx context.Context, url string) error {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
-	if err != nil {
-		return err
-	}
-	client := http.Client{
-		Transport:     &http.Transport{DisableKeepAlives: true},
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}
-	response, err := client.Do(request)
-	if err != nil {
-		return err
-	}
-	_ = response.Body.Close()
-	if response.StatusCode >= http.StatusBadRequest {
-		return fmt.Errorf("HTTP status %d", response.StatusCode)
-	}
-	return nil
-}
+// The limits on a reason and on its parts, in bytes before escaping.
+const (
+	maxReason = 500
+	maxLine   = 200
+)
 
-// command runs a program with none of the capabilities that the service was given.
-// They belong to a thread, so it is started from one that drops them and is then thrown away.
-func command(ctx context.Context, argv []string) error {
-	result := make(chan error, 1)
-	go func() {
-		runtime.LockOSThread() // and never unlocked
-		if err := dropInheritable(); err != nil {
-			result <- fmt.Errorf("drop capabilities: %w", err)
-			return
-		}
-		cmd := exec.CommandContext(ctx, argv[0], argv[1:]...)
-		cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool {
-			return strings.HasPrefix(v, "NOTIFY_SOCKET=") || strings.HasPrefix(v, "WATCHDOG_")
-		})
-		cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
-		cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
-		result <- cmd.Run()
-	}()
-	return <-result
-}
-
-// dropInheritable empties the thread's inheritable set, and with it the ambient one.
-func dropInheritable() error {
-	header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
-	var sets [2]unix.CapUserData
-	if err := unix.Capget(&header, &sets[0]); err != nil {
-		return err
+// shorten cuts text to at most so many bytes, between two characters, and marks the cut.
+func shorten(text string, most int) string {
+	if len(text) <= most {
+		return text
 	}
-	sets[0].Inheritable, sets[1].Inheritable = 0, 0
-	return unix.Capset(&header, &sets[0])
+	end := most
+	for end > most-utf8.UTFMax && !utf8.RuneStart(text[end]) {
+		end--
+	}
+	return text[:end] + "..."
 }
