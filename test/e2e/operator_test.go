@@ -2,8 +2,10 @@ package e2e
 
 import (
 	"encoding/json"
+	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"sync"
@@ -59,6 +61,12 @@ func TestReloadGivesTheVerdict(t *testing.T) {
 	}
 	wantSaid(t, h.Node, "show announcements", 0, other4)
 	wantSaid(t, h.Node, "show config", 0, other4)
+
+	moved := filepath.Join(t.TempDir(), "moved.toml")
+	r.Must(os.WriteFile(moved, fmt.Appendf(nil, "socket = %q\n", moved+".sock"), 0o600))
+	out, err := exec.CommandContext(t.Context(), h.Daemon.Binary, "reload", "-c", moved).CombinedOutput()
+	r.Must(rig.Equal("the reload failed", err != nil, true))
+	r.Must(rig.HasLine(string(out), "if socket was changed", "restart"))
 }
 
 func TestStatusAndHabits(t *testing.T) {

@@ -1303,7 +1303,7 @@ type GetStatusResponse struct {
 	MissingCapabilities []string `protobuf:"bytes,7,rep,name=missing_capabilities,json=missingCapabilities,proto3" json:"missing_capabilities,omitempty"`
 	// What is wrong on the ports, each as "problem; fix".
 	Warnings []string `protobuf:"bytes,8,rep,name=warnings,proto3" json:"warnings,omitempty"`
-	// Changes with any value of the configuration in force, but not with its comments or layout.
+	// Changes with any value of the configuration in force, but not with its comments, its layout or what a secret is.
 	ConfigDigest  string `protobuf:"bytes,9,opt,name=config_digest,json=configDigest,proto3" json:"config_digest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

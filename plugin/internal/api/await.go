@@ -16,7 +16,8 @@ import (
 )
 
 const (
-	longestWait = time.Hour
+	// LongestWait limits the time-out of AwaitInstalled.
+	LongestWait = time.Hour
 	// mostExplained is how many missing prefixes an answer describes.
 	mostExplained = 100
 )
@@ -57,8 +58,8 @@ func (s *Server) tellAwaiters(m *core.Machine, changed core.Changed) {
 // AwaitInstalled implements the API.
 func (s *Server) AwaitInstalled(ctx context.Context, request *apiv1.AwaitInstalledRequest) (*apiv1.AwaitInstalledResponse, error) {
 	timeout := time.Duration(request.GetTimeoutMs()) * time.Millisecond
-	if timeout > longestWait {
-		return nil, invalid(fmt.Errorf("a wait of %s is over the limit of %s", timeout, longestWait))
+	if timeout > LongestWait {
+		return nil, invalid(fmt.Errorf("a wait of %s is over the limit of %s", timeout, LongestWait))
 	}
 	a := &awaiter{missing: map[netip.Prefix]struct{}{}, over: make(chan struct{})}
 	for _, text := range request.GetPrefixes() {

@@ -51,7 +51,7 @@ var drainNames = map[apiv1.Drain]string{
 
 // GetSummary implements the API.
 func (s *Server) GetSummary(context.Context, *apiv1.GetSummaryRequest) (*apiv1.GetSummaryResponse, error) {
-	snapshot, err := s.Snapshot()
+	snapshot, err := inspect(s, s.census)
 	if err != nil {
 		return nil, err
 	}

@@ -27,6 +27,8 @@ type Daemon interface {
 	Reload() (*config.Config, error)
 	// Files returns those of the configuration in force.
 	Files() config.Files
+	// ConfigDigest returns that of the configuration in force.
+	ConfigDigest() string
 	// Start returns the time of the core's Instant 0.
 	Start() time.Time
 

@@ -5,29 +5,23 @@ import (
 	"slices"
 	"time"
 
-	"lldproute/config"
 	"lldproute/lldp"
 	"lldproute/lldp/agent"
 	"lldproute/lldp/ext"
 	apiv1 "lldproute/plugin/api/v1"
 	"lldproute/plugin/internal/core"
 	"lldproute/plugin/internal/model"
-	"lldproute/plugin/internal/support/configview"
 	"lldproute/plugin/internal/support/inert"
 	"lldproute/plugin/internal/support/privilege"
 )
 
 // GetStatus implements the API.
 func (s *Server) GetStatus(context.Context, *apiv1.GetStatusRequest) (*apiv1.GetStatusResponse, error) {
-	var cfg *config.Config
-	response, err := inspect(s, func(m *core.Machine) *apiv1.GetStatusResponse {
-		cfg = m.Config()
-		return s.status(m)
-	})
+	response, err := inspect(s, s.status)
 	if err != nil {
 		return nil, err
 	}
-	response.ConfigDigest = configview.Digest(cfg) // outside the loop, since a configuration can be large
+	response.ConfigDigest = s.daemon.ConfigDigest()
 	return response, nil
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"lldproute/config"
 	apiv1 "lldproute/plugin/api/v1"
+	"lldproute/plugin/internal/api"
 	"lldproute/plugin/internal/cli/client"
 )
 
@@ -43,8 +44,8 @@ func (a *app) announceCommand() *cobra.Command {
 	cmd.MarkFlagsMutuallyExclusive("hold", "replace")
 	cmd.MarkFlagsMutuallyExclusive("hold", "owner")
 	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
-		if *wait < 0 || *wait > longestWait {
-			return fmt.Errorf("--wait=%s is not from 0s to %s", *wait, longestWait)
+		if *wait < 0 || *wait > api.LongestWait {
+			return fmt.Errorf("--wait=%s is not from 0s to %s", *wait, api.LongestWait)
 		}
 		texts, err := readPrefixes(args, cmd.InOrStdin(), config.ParseAnnounced)
 		if err != nil {

@@ -11,7 +11,7 @@ import (
 	apiv1 "lldproute/plugin/api/v1"
 )
 
-const defaultWait, longestWait = 10 * time.Second, time.Hour
+const defaultWait = 10 * time.Second
 
 // awaitInstalled returns nil once a router has installed each prefix, and else the routers' reasons.
 func awaitInstalled(ctx context.Context, c *apiv1.Client, prefixes []string, timeout time.Duration) error {

@@ -152,6 +152,9 @@ func (m *Machine) KeysOf(destinations []model.Destination) (keys []model.Key) {
 	return keys
 }
 
+// Route returns the route that is desired for a prefix, or nil.
+func (m *Machine) Route(key model.Key) *model.Route { return m.env.RIB.Route(key) }
+
 // Paths yields the paths of one prefix.
 func (m *Machine) Paths(key model.Key) iter.Seq[rib.Path] { return m.env.RIB.PathsOf(key) }
 

@@ -8,6 +8,7 @@ import (
 	"lldproute/config"
 	"lldproute/plugin/internal/core"
 	"lldproute/plugin/internal/input/kernel"
+	"lldproute/plugin/internal/support/configview"
 )
 
 // reloads take turns, so that a verdict of the core belongs to the one that is pending.
@@ -15,7 +16,18 @@ type reloads struct {
 	load    func() (*config.Config, config.Files, error)
 	turn    sync.Mutex
 	pending atomic.Pointer[reload]
-	inForce atomic.Pointer[config.Files]
+	inForce atomic.Pointer[description]
+}
+
+// description is what the API tells of a configuration.
+type description struct {
+	files  config.Files
+	digest func() string
+}
+
+// describe leaves the digest to the first who asks, since a configuration can be large.
+func describe(cfg *config.Config, files config.Files) *description {
+	return &description{files: files, digest: sync.OnceValue(func() string { return configview.Digest(cfg) })}
 }
 
 type reload struct {
@@ -28,7 +40,7 @@ type reload struct {
 func (r *reloads) conclude(e *core.Effects) {
 	if p := r.pending.Load(); p != nil && (e.Refused != nil || e.Configured == p.config) {
 		if e.Refused == nil {
-			r.inForce.Store(&p.files)
+			r.inForce.Store(describe(p.config, p.files))
 		}
 		r.pending.Store(nil)
 		p.verdict <- e.Refused
@@ -42,7 +54,10 @@ func (d *daemon) relayReloads(signals <-chan os.Signal) {
 }
 
 // Files implements api.Daemon.
-func (d *daemon) Files() config.Files { return *d.reloads.inForce.Load() }
+func (d *daemon) Files() config.Files { return d.reloads.inForce.Load().files }
+
+// ConfigDigest implements api.Daemon.
+func (d *daemon) ConfigDigest() string { return d.reloads.inForce.Load().digest() }
 
 // Reload implements api.Daemon. It reads the files outside the loop, since their disk may be slow.
 func (d *daemon) Reload() (*config.Config, error) {

@@ -65,7 +65,7 @@ func Run(options Options) error {
 		return err
 	}
 	d.reloads.load = options.Load
-	d.reloads.inForce.Store(&files)
+	d.reloads.inForce.Store(describe(cfg, files))
 	go d.relayReloads(reloads)
 	go func() { d.Post(core.Stop{Restart: <-ends == syscall.SIGUSR2}) }()
 	stop, err := d.loop()

@@ -36,6 +36,9 @@ func (r *RIB) Keys() iter.Seq[model.Key] { return r.entries.Keys() }
 // VRFs yields those that have senders.
 func (r *RIB) VRFs() iter.Seq[unique.Handle[model.VRF]] { return maps.Keys(r.vrfs) }
 
+// Route returns the one last handed to the back end, or nil.
+func (r *RIB) Route(key model.Key) *model.Route { return r.entries.Get(key).route }
+
 // PathsOf yields the paths of one prefix.
 func (r *RIB) PathsOf(key model.Key) iter.Seq[Path] {
 	return func(yield func(Path) bool) {

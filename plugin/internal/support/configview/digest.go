@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"io"
+	"net/url"
 	"reflect"
 	"slices"
 	"strings"
@@ -15,6 +16,7 @@ import (
 
 // Digest is equal for two configurations with the same values, whatever their comments and layout.
 // It leaves the socket out, since --socket overrides that. Digests from different builds cannot be compared.
+// It leaves out what "show config" masks, or any user of the API could test guesses of a password against it.
 func Digest(cfg *config.Config) string {
 	values := *cfg
 	values.Socket, values.Warnings = "", nil
@@ -23,10 +25,27 @@ func Digest(cfg *config.Config) string {
 	return hex.EncodeToString(hash.Sum(nil)[:16])
 }
 
-// spell writes a value out in full. fmt would print pointers as addresses, and every secret alike.
+// withoutSecret returns what may be known of a value.
+func withoutSecret(v reflect.Value) reflect.Value {
+	switch v.Type() {
+	case reflect.TypeFor[config.Secret]():
+		return reflect.ValueOf(v.Len() > 0)
+	case reflect.TypeFor[config.Check]():
+		check, _ := reflect.TypeAssert[config.Check](v)
+		if u, err := url.Parse(check.HTTP); err == nil { // a loaded configuration has no other
+			u.User, u.RawQuery = nil, ""
+			check.HTTP = u.String()
+		}
+		return reflect.ValueOf(check)
+	default:
+		return v
+	}
+}
+
+// spell writes a value out in full. fmt would print pointers as addresses.
 func spell(w io.Writer, v reflect.Value) {
 	var parts []reflect.Value
-	switch v.Kind() {
+	switch v = withoutSecret(v); v.Kind() {
 	case reflect.Pointer, reflect.Interface:
 		if !v.IsNil() {
 			parts = append(parts, v.Elem())

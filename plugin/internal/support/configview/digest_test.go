@@ -16,6 +16,7 @@ expect_group = 7
 
 [[prefix]]
 prefix = "2001:db8::1"
+check = { http = "http://admin:hunter5@localhost/ready?token=hunter6" }
 
 [bgp]
 keys = { one = "hunter1", two = "hunter2", three = "hunter3" }
@@ -45,7 +46,11 @@ func TestDigestGoesByValue(t *testing.T) {
 		{"le 32", "le 31", false},
 		{"group = 7", "group = 8", false},
 		{"db8::1", "db8::2", false},
-		{"hunter2", "hunter4", false},
+		{"hunter2", "hunter4", true},
+		{"hunter5", "hunter4", true},
+		{"hunter6", "hunter4", true},
+		{"two =", "four =", false},
+		{"/ready", "/live", false},
 		{"[bgp]", "[damping]\n[bgp]", false},
 	} {
 		if got := digestOf(t, "b.toml", strings.Replace(sample, edit.from, edit.to, 1)); (got == want) != edit.same {
