@@ -95,8 +95,7 @@ func group(use, short string, children ...*cobra.Command) *cobra.Command {
 		if len(args) == 0 {
 			return fmt.Errorf("add one of: %s", strings.Join(names, ", "))
 		}
-		begun := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !strings.HasPrefix(name, args[0]) })
-		if len(begun) > 1 {
+		if begun := completions(cmd, args[0]); len(begun) > 1 {
 			return fmt.Errorf("%q is ambiguous; use one of: %s", args[0], strings.Join(begun, ", "))
 		}
 		if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
@@ -106,6 +105,17 @@ func group(use, short string, children ...*cobra.Command) *cobra.Command {
 	}
 	cmd.AddCommand(children...)
 	return cmd
+}
+
+// completions returns for each child its first name or alias that begins with a word.
+func completions(cmd *cobra.Command, word string) (begun []string) {
+	for _, child := range cmd.Commands() {
+		names := append([]string{child.Name()}, child.Aliases...)
+		if i := slices.IndexFunc(names, func(name string) bool { return strings.HasPrefix(name, word) }); i >= 0 {
+			begun = append(begun, names[i])
+		}
+	}
+	return begun
 }
 
 // action marks what run returns as a failure.

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -21,6 +22,7 @@ type selection struct {
 
 	port, prefix, state string
 	detail              bool
+	asJSON              *bool
 	// barePort is whether the port was a bare word, which may as well be a mistyped one.
 	barePort bool
 }
@@ -46,22 +48,31 @@ func (s *selection) declare(cmd *cobra.Command, byState bool) {
 	}
 	cmd.Use += " [detail]"
 	cmd.Flags().BoolVarP(&s.detail, "detail", "d", false, "print every field")
+	s.asJSON = jsonFlag(cmd, "print a JSON array")
 }
 
-// read takes in the bare words, and checks the whole.
+// read takes in the bare words, which include those of vtysh, birdc and lldpcli, and checks the whole.
 func (s *selection) read(words []string) error {
 	barePrefix := false
-	for _, word := range words {
+	for i, word := range words {
+		introduces := func(keywords ...string) bool { return i+1 < len(words) && slices.Contains(keywords, word) }
 		switch {
-		case len(word) >= len("det") && strings.HasPrefix("details", word): //nolint:gocritic // the word is the abbreviation
+		case word == "all", len(word) >= len("det") && strings.HasPrefix("details", word): //nolint:gocritic // the word is the abbreviation
 			s.detail = true
+		case word == "json":
+			*s.asJSON = true
+		case word == "brief", s.byPrefix && introduces("for"), s.byPort && introduces("port", "ports", "interface"):
+		case word == "summary":
+			return errors.New("for a summary, run lldproute status")
+		case introduces("vrf"):
+			return fmt.Errorf("every VRF is listed; leave out \"vrf %s\"", words[i+1])
 		case s.byPrefix && looksLikePrefix(word):
 			if barePrefix {
 				return fmt.Errorf("%q is a second prefix; name one", word)
 			}
 			s.prefix, barePrefix = word, true
 		case !s.byPort:
-			return fmt.Errorf("unknown word %q; only detail can follow", word)
+			return fmt.Errorf("unknown word %q; only detail or json can follow", word)
 		case s.port != "":
 			return fmt.Errorf("%q and %q are two ports; name one, or a glob", s.port, word)
 		default:

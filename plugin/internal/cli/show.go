@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -29,10 +30,14 @@ func (a *app) call(cmd *cobra.Command, f func(context.Context, *apiv1.Client) er
 type listing[M proto.Message] struct {
 	name, short string
 	aliases     []string
-	fetch       func(context.Context, *apiv1.Client, *apiv1.Filter) ([]M, error)
+	// suggestFor are other programs' words for something like it.
+	suggestFor []string
+	fetch      func(context.Context, *apiv1.Client, *apiv1.Filter) ([]M, error)
 	// byPrefix is whether fetch applies the filter. Otherwise ports, if set, serves to apply it here.
 	byPrefix bool
 	ports    func(M) []string
+	// within is the prefix to filter by if the user names none.
+	within string
 	// state is set if the rows have one, and states if all its values are known.
 	state  func(M) string
 	states []string
@@ -42,10 +47,9 @@ type listing[M proto.Message] struct {
 }
 
 func (l listing[M]) command(a *app) *cobra.Command {
-	cmd := &cobra.Command{Use: l.name, Short: l.short, Aliases: l.aliases, Args: cobra.ArbitraryArgs}
+	cmd := &cobra.Command{Use: l.name, Short: l.short, Aliases: l.aliases, SuggestFor: l.suggestFor, Args: cobra.ArbitraryArgs}
 	s := &selection{byPrefix: l.byPrefix, byPort: l.byPrefix || l.ports != nil, states: l.states}
 	s.declare(cmd, l.state != nil)
-	asJSON := cmd.Flags().Bool("json", false, "print a JSON array")
 	cmd.RunE = action(func(cmd *cobra.Command, words []string) error {
 		if err := s.read(words); err != nil {
 			return usageError{err}
@@ -55,10 +59,10 @@ func (l listing[M]) command(a *app) *cobra.Command {
 			switch {
 			case err != nil:
 				return err
-			case *asJSON && l.remark != nil:
+			case *s.asJSON && l.remark != nil:
 				return render.All(cmd.OutOrStdout(), slices.DeleteFunc(rows, l.remark), true)
-			case *asJSON || s.detail:
-				return render.All(cmd.OutOrStdout(), rows, *asJSON)
+			case *s.asJSON || s.detail:
+				return render.All(cmd.OutOrStdout(), rows, *s.asJSON)
 			default:
 				return l.table.Write(cmd.OutOrStdout(), rows)
 			}
@@ -71,7 +75,7 @@ func (l listing[M]) selected(ctx context.Context, c *apiv1.Client, s *selection)
 	if err := s.checkBarePort(ctx, c); err != nil {
 		return nil, err
 	}
-	rows, err := l.fetch(ctx, c, &apiv1.Filter{Port: s.port, Prefix: s.prefix})
+	rows, err := l.fetch(ctx, c, &apiv1.Filter{Port: s.port, Prefix: cmp.Or(s.prefix, l.within)})
 	if l.ports != nil && s.port != "" {
 		rows = slices.DeleteFunc(rows, func(row M) bool { return !slices.ContainsFunc(l.ports(row), config.Globs{s.port}.Match) })
 	}
@@ -84,10 +88,12 @@ func (l listing[M]) selected(ctx context.Context, c *apiv1.Client, s *selection)
 func portOf[M interface{ GetPort() string }](row M) []string { return []string{row.GetPort()} }
 
 func (a *app) showCommand() *cobra.Command {
-	return group("show", "Show what the daemon knows",
+	show := group("show", "Show what the daemon knows",
 		neighborListing().command(a), routeListing().command(a), announcementListing().command(a), locatorListing().command(a),
 		linkListing().command(a), peerListing().command(a),
 		counterListing().command(a), portListing().command(a), outputListing().command(a), a.topologyCommand(), a.configCommand())
+	show.AddCommand(a.habitCommands()...)
+	return show
 }
 
 func (a *app) configCommand() *cobra.Command {

@@ -17,7 +17,7 @@ import (
 
 func (a *app) statusCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "status", Short: "Show the whole daemon on one screen", Args: cobra.NoArgs}
-	asJSON := cmd.Flags().Bool("json", false, "print a JSON object")
+	asJSON := jsonFlag(cmd, "print a JSON object")
 	cmd.RunE = action(func(cmd *cobra.Command, _ []string) error {
 		return a.call(cmd, func(ctx context.Context, c *apiv1.Client) error {
 			summary, err := c.GetSummary(ctx, &apiv1.GetSummaryRequest{})

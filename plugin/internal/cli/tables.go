@@ -109,7 +109,7 @@ func announcementListing() listing[*apiv1.Announcement] {
 
 func counterListing() listing[*apiv1.Counters] {
 	return listing[*apiv1.Counters]{
-		name: "counters", short: "List each port's statistics", ports: portOf[*apiv1.Counters],
+		name: "counters", aliases: []string{"statistics"}, short: "List each port's statistics", ports: portOf[*apiv1.Counters],
 		fetch: func(ctx context.Context, c *apiv1.Client, _ *apiv1.Filter) ([]*apiv1.Counters, error) {
 			response, err := c.ListCounters(ctx, &apiv1.ListCountersRequest{})
 			return response.GetCounters(), err
@@ -158,7 +158,7 @@ func portListing() listing[*apiv1.Port] {
 
 func outputListing() listing[*apiv1.Output] {
 	return listing[*apiv1.Output]{
-		name: "outputs", aliases: []string{"status"}, short: "List the connections to zebra and the other outputs",
+		name: "outputs", aliases: []string{"status"}, suggestFor: []string{"protocols"}, short: "List the connections to zebra and the other outputs",
 		fetch: func(ctx context.Context, c *apiv1.Client, _ *apiv1.Filter) ([]*apiv1.Output, error) {
 			response, err := c.GetStatus(ctx, &apiv1.GetStatusRequest{})
 			return response.GetOutputs(), err

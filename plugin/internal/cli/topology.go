@@ -60,7 +60,7 @@ func linkListing() listing[*apiv1.Link] {
 
 func peerListing() listing[*apiv1.Peer] {
 	return listing[*apiv1.Peer]{
-		name: "peers", short: "List the BGP speakers that were discovered", ports: (*apiv1.Peer).GetPorts,
+		name: "peers", suggestFor: []string{"bgp"}, short: "List the BGP speakers that were discovered", ports: (*apiv1.Peer).GetPorts,
 		state: (*apiv1.Peer).GetState,
 		fetch: func(ctx context.Context, c *apiv1.Client, _ *apiv1.Filter) ([]*apiv1.Peer, error) {
 			response, err := c.ListPeers(ctx, &apiv1.ListPeersRequest{})

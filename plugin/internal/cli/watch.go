@@ -15,7 +15,7 @@ import (
 
 func (a *app) watchCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "watch", Short: "Print neighbours, routes and announcements, then each change", Args: cobra.NoArgs}
-	asJSON := cmd.Flags().Bool("json", false, "print a JSON object on each line")
+	asJSON := jsonFlag(cmd, "print a JSON object on each line")
 	cmd.RunE = action(func(cmd *cobra.Command, _ []string) error {
 		ctx, stop := untilInterrupted(cmd)
 		defer stop()
