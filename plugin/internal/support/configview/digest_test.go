@@ -7,6 +7,7 @@ import (
 	"lldproute/config"
 )
 
+//nolint:gosec // the passwords are made up
 const sample = `
 [[port]]
 match = "swp*"
