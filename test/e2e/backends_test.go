@@ -5,6 +5,7 @@ import (
 	"syscall"
 	"testing"
 
+	"lldproute/test/internal/manual"
 	"lldproute/test/internal/rig"
 	"lldproute/test/lab"
 )
@@ -28,6 +29,13 @@ func (r *rack) addNumberedHost(addresses ...string) host {
 func TestZebraBackendSuite(t *testing.T) {
 	t.Parallel()
 	backend{frr: &lab.FRRConfig{}, owner: "zebra"}.suite(t)
+}
+
+func TestManualZebra(t *testing.T) {
+	t.Parallel()
+	r := startRack(t, leafConfig)
+	const frrReleases = `FRR \d.*`
+	manual.CheckSamples(t, "docs/back-ends.md", "zebra", manual.Machines{"leaf": r.leaf}, frrReleases)
 }
 
 func TestKernelBackendSuite(t *testing.T) {

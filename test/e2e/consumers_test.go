@@ -5,6 +5,7 @@ import (
 	"syscall"
 	"testing"
 
+	"lldproute/test/internal/manual"
 	"lldproute/test/internal/rig"
 	"lldproute/test/lab"
 )
@@ -72,12 +73,16 @@ func TestBGPDAsController(t *testing.T) {
 		t.Run(s.protocol, func(t *testing.T) {
 			t.Parallel()
 			r := newRack(t)
-			bgpd := r.addControllerNode().StartBGPD(leafAS, controllerAddress, leafAddress)
+			controller := r.addControllerNode()
+			bgpd := controller.StartBGPD(leafAS, controllerAddress, leafAddress)
 			want := s.view()
 			want[rig.Subject{Node: s.host, Prefix: locator1}] = rig.Reading{Metric: 70000, Locator: &rig.LSLocator{Metric: 70000, Algorithm: 1}}
 			want[rig.Subject{Node: s.host, SID: sid1}] = rig.Reading{Behavior: "0x12"}
 			want[rig.Subject{Node: s.host, Prefix: locator2}] = rig.Reading{Locator: &rig.LSLocator{Metric: 5}} // it has no route
 			r.checkConsumer(bgpd, s, want)
+			if s.protocol == "isis-l2" {
+				manual.CheckSamples(t, "docs/bgp-ls.md", "bgpd", manual.Machines{"controller": controller})
+			}
 		})
 	}
 }

@@ -55,6 +55,9 @@ func TestFPMConfirms(t *testing.T) {
 			h := r.startHost(prefix4, prefix6, other4)
 			r.waitConfirmed(map[string][]string{prefix4: {"swp1"}, prefix6: {"swp1"}})
 			r.leaf.WaitMetrics("lldproute_fpm_unconfirmed_routes 1", "lldproute_fpm_confirm_seconds_count 2")
+			if line == "" {
+				manual.CheckSamples(t, "docs/back-ends.md", "FPM", manual.Machines{"leaf": r.leaf})
+			}
 
 			r.startHost(prefix4)
 			r.waitConfirmed(map[string][]string{prefix4: {"swp1", "swp2"}, prefix6: {"swp1"}})

@@ -82,6 +82,13 @@ func (p *isisPair) runDoctorsFix(fault string) {
 	p.Must(p.leaf.Script("fix", p.leaf.FRR.Shell()+" "+arguments[1]).Wait())
 }
 
+func TestManualISIS(t *testing.T) {
+	t.Parallel()
+	p := startISISPair(t, isisOptions{locator: "metric = 10"})
+	p.spine.WaitPing(pairAddress)
+	manual.CheckSamples(t, "docs/isis.md", "Check the result", manual.Machines{"leaf": p.leaf, "spine": p.spine})
+}
+
 func TestISISLevelsAndPasswords(t *testing.T) {
 	t.Parallel()
 	const password = `password = "s3cret"`

@@ -8,6 +8,7 @@ import (
 	"syscall"
 	"testing"
 
+	"lldproute/test/internal/manual"
 	"lldproute/test/internal/rig"
 	"lldproute/test/lab"
 )
@@ -65,6 +66,24 @@ func tedOf(neighbors map[string]string, rows ...linkRow) rig.TED {
 func standIn(chassis string) string {
 	hash, _ := hex.DecodeString(hostNode(chassis).ID)
 	return net.IPv4(0xf0|hash[0], hash[1], hash[2], hash[3]).String()
+}
+
+func TestManualLinks(t *testing.T) {
+	t.Parallel()
+	r := newRack(t)
+	spine := r.Router("spine")
+	r.Link(r.leaf, "swp1", spine, "swp1")
+	r.Link(r.leaf, "swp2", spine, "swp2")
+	r.leaf.StartFRR(lab.FRRConfig{Daemons: []string{"pathd"}, Config: manual.Text(t, "docs/links.md", "In FRR's TE database", "frr")})
+	ports := manual.Text(t, "docs/links.md", "Set-up", "toml")
+	r.leaf.StartDaemon(named("leaf") + manual.Text(t, "docs/links.md", "Stable IDs", "toml") + ports)
+	spine.StartDaemon(named("spine") + ports)
+
+	machines := manual.Machines{"leaf": r.leaf}
+	manual.CheckSamples(t, "docs/links.md", "Check the result", machines)
+	manual.CheckSamples(t, "docs/links.md", "Drawing the links", machines)
+	// FRR 8.4 prints an edge's key as a number, and the status tells only which message came last.
+	manual.CheckSamples(t, "docs/links.md", "In FRR's TE database", machines, `Edge \(\S+\)`, `Status: \w+`)
 }
 
 func TestParallelUnnumberedLinks(t *testing.T) {

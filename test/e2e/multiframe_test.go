@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"lldproute/lldp"
+	"lldproute/test/internal/manual"
 	"lldproute/test/internal/rig"
 )
 
@@ -73,17 +74,21 @@ func TestLargeDatabase(t *testing.T) {
 	for name, prefixes := range map[string][]string{"IPv4": hostRoutes("10.64.0.0", 20_001), "IPv6": hostRoutes("fc00::", 5001)} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			r := startRack(t, largeLeaf)
-			h := r.startHost()
+			r := startRack(t, manual.Text(t, "docs/multi-frame.md", "Set-up", "toml")+"tx_interval = \"60s\"\n")
+			h := r.addHost()
+			h.StartDaemon(named("host1") + hostPorts + loopbackSource)
 			r.Must(h.pipe("announce", prefixes[1:]))
 			r.waitExactly(prefixes[1:])
+			if name == "IPv4" {
+				manual.CheckSamples(t, "docs/multi-frame.md", "Set-up", manual.Machines{"leaf": r.leaf}, `\d+ bytes`)
+			}
 			if size := rig.Show[databaseSize](r.leaf, "neighbors")[0]; size.Frames < 55 || size.Bytes < 80_000 || size.Fetching {
 				t.Errorf("show neighbors: %+v", size)
 			}
 
 			// A shorter interval makes the periodic PDUs that are to be told from the triggered one.
 			frames := r.Capture(h.port)
-			r.Must(h.Daemon.Reload(strings.Replace(hostPorts, `"60s"`, "\"1s\"\ntx_hold = 60", 1)))
+			r.Must(h.Daemon.Reload(named("host1") + strings.Replace(hostPorts, `"60s"`, "\"1s\"\ntx_hold = 60", 1)))
 			sent := func() []lldp.Frame {
 				return slices.DeleteFunc(frames(), func(f lldp.Frame) bool { return f.Source != lldp.MAC(h.port.MAC()) })
 			}

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"lldproute/test/internal/manual"
 	"lldproute/test/internal/rig"
 	"lldproute/test/lab"
 )
@@ -85,6 +86,7 @@ func testNorthboundFabric(t *testing.T, form rig.Northbound) {
 	r.Must(rig.HasLine(text, prefix4, "swp1"))
 	spine.WaitRoute(prefix4, "down0")
 	spine.WaitPing(prefix4)
+	manual.CheckSamples(t, "docs/back-ends.md", "Through mgmtd", manual.Machines{"leaf": r.leaf})
 
 	many, start := hostRoutes("10.65.0.0", 2000), time.Now()
 	r.Must(h.pipe("announce", many))

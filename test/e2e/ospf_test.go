@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"lldproute/test/internal/manual"
 	"lldproute/test/internal/rig"
 	"lldproute/test/lab"
 )
@@ -54,7 +55,7 @@ func (a *ospfArea) startOSPF(n *rig.Node, id string, ports ...string) {
 		n.AddAddresses(port, id+"/32")
 		config += "interface " + port + "\n ip ospf area 0\n ip ospf network point-to-point\n ip ospf hello-interval 1\n ip ospf dead-interval 40\n"
 	}
-	config += "router ospf\n ospf router-id " + id + "\n capability opaque\n"
+	config += manual.Text(a.t, "docs/ospf.md", "Set-up", "frr") + " ospf router-id " + id + "\n"
 	n.StartFRR(lab.FRRConfig{Daemons: []string{"ospfd"}, Args: map[string][]string{"ospfd": {"-a"}}, Config: config})
 }
 
@@ -71,12 +72,12 @@ func (a *ospfArea) logDatabases() {
 }
 
 func (a *ospfArea) config(end int, lines string) string {
-	config := ospfAPITable + lines + "\n"
+	var config string
 	for i, ids := range a.ids {
 		config += fmt.Sprintf("[[port]]\nmatch = \"swp%d\"\ninterface_id = %d\n", i, ids[end]) +
 			"advertise = [\"interface-id\"]\nlearn = [\"interface-id\"]\ntx_interval = \"60s\"\n"
 	}
-	return config
+	return config + strings.Replace(manual.Text(a.t, "docs/ospf.md", "Set-up", "toml"), "[ospf]\n", "[ospf]\n"+lines+"\n", 1)
 }
 
 // wait waits until the controller has these cables as r1 and as r2 report them, and no other links.
@@ -120,10 +121,14 @@ func (a *ospfArea) renumber(r1Lines string) {
 
 var allCables = []int{0, 1, 2}
 
+// ageToChecksum matches the columns of an LSA that differ from run to run.
+const ageToChecksum = `\d+ 0x[\da-f]{8} 0x[\da-f]{4}`
+
 func TestOSPFFloodsPairs(t *testing.T) {
 	t.Parallel()
 	a := startOSPFArea(t, "")
 	a.wait("start", allCables, allCables)
+	manual.CheckSamples(t, "docs/ospf.md", "Check the result", manual.Machines{"r1": a.r1, "r3": a.r3}, ageToChecksum)
 	a.renumber("")
 	a.wait("an ID changes", allCables, allCables)
 	a.Must(a.cables[2].Down())
@@ -216,14 +221,7 @@ func TestOSPFAPIConfined(t *testing.T) {
 		})
 	}
 	r.Must(connect())
-	for _, command := range []string{
-		"add table inet ospfapi",
-		"add chain inet ospfapi input { type filter hook input priority 0; }",
-		"add rule inet ospfapi input iif != lo tcp dport 2607 reject with tcp reset",
-	} {
-		_, err := r.leaf.Run("nft", command)
-		r.Must(err)
-	}
+	r.Must(r.leaf.Script("confine", manual.Text(t, "docs/ospf.md", "Confine the API", "sh")).Wait())
 	if err := connect(); !errors.Is(err, syscall.ECONNREFUSED) {
 		t.Errorf("connecting from outside: %v", err)
 	}

@@ -153,6 +153,7 @@ func TestDiscoveredClos(t *testing.T) {
 	leaves[0].WaitRoute("10.0.0.2/32", "swp1", "swp2")
 	leaves[0].WaitRoute("fd00::2/128", "swp1", "swp2")
 	leaves[0].WaitPing("10.0.0.2/32", "fd00::2/128")
+	manual.CheckSamples(t, "docs/bgp-peers.md", "A leaf", manual.Machines{"leaf": leaves[0]})
 }
 
 func TestOneLoopbackSessionOnTwoLinks(t *testing.T) {
@@ -168,6 +169,7 @@ func TestOneLoopbackSessionOnTwoLinks(t *testing.T) {
 	a.waitEstablished("10.0.0.2")
 	row := a.waitPeer("established")
 	r.Must(rig.Equal("peer", []any{row.Address, row.AS, row.Ports}, []any{"10.0.0.2", 65002, []string{"swp1", "swp2"}}))
+	manual.CheckSamples(t, "docs/bgp-peers.md", "Between loopbacks", manual.Machines{"leaf": a})
 
 	dropped := a.sessions()["10.0.0.2"].Dropped
 	r.Must(first.Down())
@@ -209,6 +211,7 @@ func TestRulesAndMiscabling(t *testing.T) {
 	a, b := startPair(t, acceptAll+discoveryPort+"expect_group = 1\n", "[bgp]\ngroup = 7\nsecond_as = 65102\n"+acceptAll+discoveryPort, "")
 	a.waitPeer("rejected", "miscabled", "expects group 1", "group 7")
 	a.WaitLog("miscabled")
+	manual.CheckSamples(t, "docs/bgp-peers.md", "Miscabling", manual.Machines{"leaf": a})
 	type counters struct{ Miscablings int }
 	a.rig.Must(rig.Equal("counters", rig.Show[counters](a.Node, "counters"), []counters{{1}}))
 

@@ -67,12 +67,17 @@ func TestSRv6DraftExample(t *testing.T) {
 		Prefix: locator1, Port: "swp1", Metric: 10, State: "installed",
 		SIDs: []rig.SID{{SID: sid1, Behavior: endDT6, BehaviorName: "End.DT6"}}, MSDs: []rig.MSD{{Type: 41, Value: 8}},
 	})
-	manual.CheckSamples(t, "docs/srv6.md", "On the leaf", manual.Machines{"leaf": r.leaf})
+	machines := manual.Machines{"leaf": r.leaf, "host": h}
+	manual.CheckSamples(t, "docs/srv6.md", "On the leaf", machines)
 	r.leaf.WaitZebra(locator1, locatorRoute(10, 102))
 	spine.WaitRoute(locator1, "fabric")
 	core.WaitRoute(locator1, "spine")
 	core.WaitPing(sid1 + "/128")
 	waitPrefixes(controller, rig.LinkState{prefixNLRI("host1", locator1): locatorAttributes(10, 0)})
+	manual.CheckSamples(t, "docs/bgp-ls.md", "Sessions", machines)
+	manual.CheckSamples(t, "docs/srv6.md", "Announcing a locator at run time", machines)
+	manual.CheckSamples(t, "docs/srv6.md", "Flexible algorithms and other topologies", machines)
+	h.Call("withdraw", locator3)
 
 	r.Must(h.Daemon.Reload(named("host1") + srv6Host + locatorTable(locator1, "metric = 70000", "algorithm = 1")))
 	waitPrefixes(controller, rig.LinkState{prefixNLRI("host1", locator1): locatorAttributes(70000, 1)})
