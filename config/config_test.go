@@ -78,6 +78,7 @@ func TestErrorsNameThePlaceAndTheFix(t *testing.T) {
 		"[lldp]\nprobe_misses=0":                         "from 1 to 100",
 		"[subtypes]\nipv6_prefix=241":                    "also the subtype of ipv4_prefix",
 		"\n\nsocket = “/s”":                              "line 3",
+		"```toml\nsocket = '/s'\n```":                    "remove this line, which is Markdown",
 		"socket = “/s”":                                  "curly quotes",
 		"a = " + strings.Repeat("[", 1_000_000):          "nested more than 64 deep",
 	} {

@@ -66,6 +66,8 @@ func syntaxHint(text string, line int) string {
 	switch {
 	case line < 1 || line > len(lines):
 		return ""
+	case strings.HasPrefix(strings.TrimSpace(lines[line-1]), "```"):
+		return "; remove this line, which is Markdown's and not part of the file"
 	case strings.ContainsAny(lines[line-1], "“”‘’„"):
 		return `; replace the curly quotes with straight ones (")`
 	case strings.ContainsAny(lines[line-1], "\u00a0\u200b\u202f\u3000"):
