@@ -9,6 +9,7 @@ import (
 
 	"lldproute/config"
 	"lldproute/plugin/internal/cli/demo"
+	"lldproute/plugin/internal/cli/preflight"
 	"lldproute/plugin/internal/daemon"
 	"lldproute/plugin/internal/support/inert"
 )
@@ -81,6 +82,9 @@ func checkCommand() *cobra.Command {
 			*path = args[0]
 		}
 		cfg, err := config.Load(*path)
+		if err == nil {
+			err = preflight.Check(cmd.Context(), *path, cfg)
+		}
 		if err != nil {
 			return err
 		}

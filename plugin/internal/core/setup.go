@@ -78,7 +78,6 @@ func (e Reload) apply(m *Machine) {
 		changed bool
 	}{
 		{"socket", running.Socket != e.Config.Socket},
-		{"socket_group", running.SocketGroup != e.Config.SocketGroup},
 		{"state_dir", running.StateDir != e.Config.StateDir},
 		{"[log] format", running.Log.JSON != e.Config.Log.JSON},
 	} {

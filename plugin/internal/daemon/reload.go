@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"errors"
 	"os"
 	"sync"
 	"sync/atomic"
@@ -64,6 +65,10 @@ func (d *daemon) Reload() (*config.Config, error) {
 	d.reloads.turn.Lock()
 	defer d.reloads.turn.Unlock()
 	cfg, files, err := d.reloads.load()
+	var restoreGroup func() error
+	if err == nil {
+		restoreGroup, err = d.socket.Admit(cfg.SocketGroup)
+	}
 	if err == nil {
 		verdict := make(chan error, 1)
 		d.reloads.pending.Store(&reload{config: cfg, files: files, verdict: verdict})
@@ -71,6 +76,9 @@ func (d *daemon) Reload() (*config.Config, error) {
 		d.Post(core.Reload{Config: cfg})
 		select {
 		case err = <-verdict:
+			if err != nil {
+				err = errors.Join(err, restoreGroup())
+			}
 		case <-d.ctx.Done():
 			return nil, errStopping
 		}

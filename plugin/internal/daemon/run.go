@@ -92,6 +92,10 @@ func newDaemon(cfg *config.Config, version string, log *logging.Log, store *stat
 	if err != nil {
 		return nil, err
 	}
+	// A start that fails again and again ends in a flush, and no group is worth the routes.
+	if _, err := socket.Admit(cfg.SocketGroup); err != nil {
+		log.Error("the socket is closed to socket_group until a reload", "error", err)
+	}
 	d.ctx, d.stop = context.WithCancelCause(context.Background())
 	d.group = service.Group{Context: d.ctx, Tasks: &d.tasks, Log: log.Logger}
 	d.machine = core.New(core.Options{Config: cfg, Saved: saved, Version: version, Epoch: d.start})

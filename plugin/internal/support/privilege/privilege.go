@@ -1,4 +1,4 @@
-// Package privilege knows which capabilities a configuration needs.
+// Package privilege knows which capabilities and which group a configuration needs.
 package privilege
 
 import (
