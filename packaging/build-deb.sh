@@ -29,18 +29,36 @@ licences() {
 	cat "$(go env GOROOT)/LICENSE" 2>/dev/null || echo 'BSD 3-Clause License'
 }
 
+links() { grep -oP '(\]\(|^\[[^]]+\]: +|\b(src|href)=")\K[^\s)"#]+' "$1" || [ $? = 1 ]; }
+
+# put_page installs a file of the manual, and each file that it links to, at the same path as in the repository.
+# So the links work as they are written.
+put_page() {
+	local link target
+	[ ! -e "$doc/$1" ] || return 0
+	install -D -m 644 "$1" "$doc/$1"
+	[[ $1 == *.md ]] || return 0
+	links "$1" | while read -r link; do
+		target=$(realpath -ms --relative-base=. "$(dirname "$1")/$link")
+		# Not a URL, a path outside the repository, or code that looks like a link.
+		[[ -e $target && $target != /* && $target != . ]] || continue
+		find "$target" -type f | while read -r target; do put_page "$target"; done
+	done
+}
+
 GOARCH=$arch go build -tags grpcnotrace -trimpath -buildvcs=false -ldflags "-s -w -X lldproute/plugin/internal/cli.version=$version" \
 	-o "$root/usr/bin/lldproute" ./plugin/cmd/lldproute
 go run -trimpath ./plugin/internal/cli/mangen config/reference.toml "$root/usr/share"
 put packaging/lldproute.toml etc/lldproute/lldproute.toml
+install -d "$root/etc/lldproute/lldproute.d"
 put packaging/systemd/lldproute.service lib/systemd/system/lldproute.service
 put packaging/systemd/lldproute-flush.service lib/systemd/system/lldproute-flush.service
 put packaging/systemd/lldproute-generator lib/systemd/system-generators/lldproute-generator 755
 put packaging/lldproute.lua usr/share/lldproute/lldproute.lua
+put plugin/api/v1/lldproute.proto usr/share/lldproute/lldproute.proto
 put packaging/debian/lintian-overrides usr/share/lintian/overrides/lldproute
 install -D -m 644 -t "$doc/examples" packaging/examples/* config/reference.toml
-install -D -m 644 -t "$doc" README.md
-install -D -m 644 -t "$doc/docs" docs/*
+for page in README.md docs/*; do put_page "$page"; done
 { cat packaging/debian/copyright && licences; } >"$doc/copyright"
 printf 'lldproute (%s) unstable; urgency=medium\n\n  * Release %s.\n\n -- %s  %s\n' "$version" "$version" \
 	"$(sed -n 's/^Maintainer: //p' packaging/debian/control)" "$(date -R -u -d "@$SOURCE_DATE_EPOCH")" >"$doc/changelog"

@@ -13,13 +13,16 @@ import (
 	"sync"
 	"testing"
 
+	"lldproute/test/internal/release"
 	"lldproute/test/internal/rig"
 )
 
 const (
-	checkout   = "../.."
-	oldVersion = "0.1.1"
-	newVersion = "0.1.2"
+	checkout = "../.."
+	// releasedVersion is given to the package of the latest released commit.
+	releasedVersion = "0.1.0"
+	oldVersion      = "0.1.1"
+	newVersion      = "0.1.2"
 )
 
 // packages is the folder of what build has made.
@@ -43,9 +46,23 @@ var builds sync.Map
 // build makes a package, once for all tests, and returns its path.
 func build(t *testing.T, version, arch string) string {
 	t.Helper()
+	return buildFrom(t, checkout, version, arch)
+}
+
+func buildReleased(t *testing.T) {
+	t.Helper()
+	tree, _, err := release.Build(checkout, release.Commits[len(release.Commits)-1])
+	if err != nil {
+		t.Fatal(err)
+	}
+	buildFrom(t, tree, releasedVersion, runtime.GOARCH)
+}
+
+func buildFrom(t *testing.T, tree, version, arch string) string {
+	t.Helper()
 	path := filepath.Join(packages, fmt.Sprintf("lldproute_%s_%s.deb", version, arch))
 	once, _ := builds.LoadOrStore(path, sync.OnceValue(func() error {
-		_, err := run(checkout+"/packaging/build-deb.sh", version, arch, packages)
+		_, err := run(tree+"/packaging/build-deb.sh", version, arch, packages)
 		return err
 	}))
 	if err := once.(func() error)(); err != nil {
@@ -91,6 +108,7 @@ func TestPackageContents(t *testing.T) {
 		"man8/lldproute.8.gz", "man8/lldproute-flush.8.gz", "man5/lldproute.toml.5.gz", "lldproute.lua",
 		"bash-completion/completions/lldproute", "zsh/vendor-completions/_lldproute", "fish/vendor_completions.d/lldproute.fish",
 		"examples/leaf.toml", "examples/host.toml", "examples/alerts.yml",
+		"share/lldproute/lldproute.proto", "etc/lldproute/lldproute.d/",
 	} {
 		err = errors.Join(err, rig.HasLine(list, file))
 	}

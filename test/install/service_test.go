@@ -90,8 +90,8 @@ func (s *site) followReadme() {
 }
 
 func (s *site) checkPrivileges() {
-	// CAP_NET_ADMIN and CAP_NET_RAW; and on the router alone, CAP_DAC_OVERRIDE.
-	for m, capabilities := range map[*machine]string{s.leaf: "0000000000003002", s.host: "0000000000003000"} {
+	// CAP_NET_BIND_SERVICE, CAP_NET_ADMIN and CAP_NET_RAW; and on the router alone, CAP_DAC_OVERRIDE.
+	for m, capabilities := range map[*machine]string{s.leaf: "0000000000003402", s.host: "0000000000003400"} {
 		m.expect("ps -o user:20= -p "+mainPID, "lldproute")
 		m.expect(`grep -E '^Cap(Eff|Bnd)' /proc/`+mainPID+`/status | cut -f2 | uniq`, capabilities)
 		s.t.Log(m.sh("systemd-analyze security --threshold=25 lldproute >/tmp/report; tail -n1 /tmp/report"))
