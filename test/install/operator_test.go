@@ -72,7 +72,7 @@ func newServer(t *testing.T, release string) server {
 		advertise = ["gateway", "receipts"]
 		allow = ["any"]`)
 	s := server{boot(t, r, host, release), leaf}
-	s.sh("dpkg --purge frr")
+	s.sh("dpkg --purge frr; mkdir -p -m 777 /home/open /srv/open /etc/ssh/open")
 	s.install(releasedVersion)
 	s.configure(hostConfig)
 	s.sh("systemctl restart lldproute")
@@ -222,7 +222,6 @@ func (s server) healthChecks() {
 	}
 	// Each of these passes for the service's user outside the unit.
 	forbidden := []string{"test -e /home/open", "touch /srv/open/file", "test -e /etc/ssh/open"}
-	s.sh("mkdir -p -m 777 /home/open /srv/open /etc/ssh /etc/ssh/open")
 	for _, command := range forbidden {
 		s.sh(`setpriv --reuid lldproute --regid lldproute --clear-groups sh -c "$1"`, command)
 	}
@@ -271,9 +270,10 @@ func (s server) refusedPaths() {
 	}
 	s.sh("install -m 700 /bin/true /usr/local/bin/private")
 	for config, words := range map[string][]string{
-		`prefix = [{prefix = "10.64.0.9", check.command = ["test", "!", "-e", "/root/maintenance"]}]`: {"warning", "10.64.0.9", "hides /root"},
-		`prefix = [{prefix = "10.64.0.9", check.command = ["/usr/local/bin/private"]}]`:               {"warning", "10.64.0.9", "may not run"},
-		"socket = \"/var/lib/lldproute/api.sock\"\nsocket_group = \"netops\"":                         {"warning", "may not enter /var/lib/lldproute"},
+		`prefix = [{prefix = "10.64.0.9", check.command = ["test", "!", "-e", "/root/maintenance"]}]`:    {"warning", "10.64.0.9", "hides /root"},
+		`prefix = [{prefix = "10.64.0.9", check.command = ["/usr/local/bin/private"]}]`:                  {"warning", "10.64.0.9", "may not run"},
+		`prefix = [{prefix = "10.64.0.9", check = {http = "https://[::1]/", ca_file = "/root/ca.pem"}}]`: {"warning", "10.64.0.9", "hides /root"},
+		"socket = \"/var/lib/lldproute/api.sock\"\nsocket_group = \"netops\"":                            {"warning", "may not enter /var/lib/lldproute"},
 	} {
 		s.configure(config + "\n" + hostConfig)
 		s.r.Must(rig.HasLine(s.sh("lldproute check"), words...))
@@ -297,7 +297,7 @@ func (s server) otherPaths() {
 	s.sh("systemctl stop lldproute; systemctl reset-failed")
 	s.fails("systemctl start lldproute", "failed")
 	s.await("journalctl -u lldproute", "state_dir", "/srv/lldproute", "read-only")
-	s.sh("systemctl stop lldproute; systemctl reset-failed")
+	s.sh("systemctl stop lldproute lldproute-flush; systemctl reset-failed")
 
 	s.sh(manual.Text(s.t, "docs/service.md", "Other paths", "sh"))
 	s.sh("test -s /srv/lldproute/identity.json; systemctl reload lldproute")

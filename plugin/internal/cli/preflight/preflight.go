@@ -62,8 +62,11 @@ func configFiles(path string) []string {
 	return append([]string{path, dir}, dropIns...)
 }
 
-// checkHealthCheck looks at the program, and at the arguments that are whole paths.
+// checkHealthCheck looks at the CA file, the program, and the arguments that are whole paths.
 func (u unit) checkHealthCheck(check *config.Check) error {
+	if check.CAFile != "" {
+		return u.checkAccess(check.CAFile, unix.R_OK)
+	}
 	for i, word := range check.Command {
 		if !filepath.IsAbs(word) {
 			continue
