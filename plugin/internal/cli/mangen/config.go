@@ -11,8 +11,8 @@ import (
 //go:embed lldproute.toml.5.in
 var configOverview string
 
-// setting matches a table's header or a key, which may be commented out, and the comment after it.
-var setting = regexp.MustCompile(`^(?:#? ?(\[+[\w.]+\]+)|(?:#|# )?([\w.]+ = (?:"[^"]*"|[\[{].*[\]}]|[\w.]+)))(?:\s+# (.*))?$`)
+// setting matches a table's header or a key, and the comment after it.
+var setting = regexp.MustCompile(`^(?:(\[+[\w.]+\]+)|([\w.]+ = .*?))(?:\s+(# .*))?$`)
 
 // configPage makes a subsection of each table in the reference, and an entry of each key with its comments.
 func configPage(reference string) string {
@@ -23,29 +23,18 @@ func configPage(reference string) string {
 			text = strings.TrimSpace(text)
 			match := setting.FindStringSubmatch(text)
 			if match == nil {
-				comment = append(comment, strings.TrimSpace(strings.TrimPrefix(text, "#")))
+				comment = append(comment, strings.TrimPrefix(strings.TrimPrefix(text, "#"), " "))
 				continue
 			}
-			table, key, remark := match[1], match[2], match[3]
-			if remark != "" {
-				comment = append(comment, "("+remark+")")
-			}
-			switch {
-			case table != "":
-				keys.WriteString(".SS " + line(table))
-			case comment == nil:
-				keys.WriteString(".PP\n" + bold(key))
-			default:
-				keys.WriteString(".TP\n" + bold(key))
-			}
-			if comment != nil {
-				keys.WriteString(line(strings.Join(comment, " ")))
+			if table, key, remark := match[1], match[2], match[3]; table != "" {
+				keys.WriteString(".SS " + line(strings.TrimSpace(table+" "+remark)) + paragraphs(strings.Join(comment, "\n")))
+			} else {
+				keys.WriteString(".PP\n" + bold(key) + line(remark) + ".RS\n" +
+					strings.TrimPrefix(paragraphs(strings.Join(comment, "\n")), ".PP\n") + ".RE\n")
 			}
 			comment = nil
 		}
-		if comment != nil {
-			keys.WriteString(paragraphs(strings.Join(comment, "\n")))
-		}
+		keys.WriteString(paragraphs(strings.Join(comment, "\n")))
 	}
 	return heading("lldproute.toml", 5, "configuration of lldproute") + strings.Replace(configOverview, "@KEYS@\n", keys.String(), 1)
 }

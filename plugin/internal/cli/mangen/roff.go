@@ -13,15 +13,20 @@ func line(text string) string { return `\&` + glyphs.Replace(text) + "\n" }
 
 func bold(text string) string { return `\fB` + glyphs.Replace(text) + `\fR` + "\n" }
 
-// paragraphs fills text that blank lines divide.
+// paragraphs fills text that blank lines divide. An indented paragraph, such as a table, keeps its lines.
 func paragraphs(text string) (roff string) {
-	for paragraph := range strings.SplitSeq(strings.TrimSpace(text), "\n\n") {
-		roff += ".PP\n" + line(strings.Join(strings.Fields(paragraph), " "))
+	for paragraph := range strings.SplitSeq(text, "\n\n") {
+		switch {
+		case strings.HasPrefix(paragraph, "  "):
+			roff += ".PP\n" + example(paragraph)
+		case paragraph != "":
+			roff += ".PP\n" + line(strings.Join(strings.Fields(paragraph), " "))
+		}
 	}
 	return roff
 }
 
-// example keeps the lines of a command's Example, without their indent.
+// example keeps the lines of text, less two spaces of indent.
 func example(text string) string {
 	roff := ".EX\n"
 	for one := range strings.Lines(text) {
