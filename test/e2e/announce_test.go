@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"os/user"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -332,17 +333,26 @@ func TestRecipeGoClient(t *testing.T) {
 	const prefix = "10.64.0.81/32"
 	r := startSite(t)
 	h := r.startContainerHost()
-	r.Must(h.Script("address", recipe(t, "A Go client", "sh")).Wait())
 	source := recipe(t, "A Go client", "go")
 	if lines := strings.Count(source, "\n"); lines > 20 {
 		t.Errorf("the client has %d lines", lines)
 	}
-	r.Must(os.WriteFile(h.Path("main.go"), []byte(source), 0o600))
-	if output, err := exec.Command("go", "build", "-o", h.Path("client"), h.Path("main.go")).CombinedOutput(); err != nil {
+	clone, err := filepath.Abs("../..")
+	r.Must(err)
+	folder := filepath.Join(t.TempDir(), "announcer")
+	r.Must(os.Mkdir(folder, 0o700))
+	r.Must(os.Symlink(clone, filepath.Join(folder, "../lldproute")))
+	r.Must(os.WriteFile(filepath.Join(folder, "main.go"), []byte(source), 0o600))
+	r.Must(os.WriteFile(filepath.Join(folder, "go.mod"), []byte(recipe(t, "A Go client", "gomod")), 0o600))
+	build := exec.CommandContext(t.Context(), "sh", "-ec", recipe(t, "A Go client", "sh"))
+	// The modules are those of this test, whose checksums Go has already verified.
+	build.Dir, build.Env = folder, append(os.Environ(), "GOSUMDB=off")
+	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, output)
 	}
-	client, err := h.Start("client", h.Path("client"), h.Daemon.Socket(), prefix)
-	r.Must(err)
+	run := strings.ReplaceAll(recipe(t, "Running the client", "sh"), "/run/lldproute/api.sock", h.Daemon.Socket())
+	client := h.Script("client", "cd "+folder+"\n"+run)
+	manual.CheckSamples(t, "docs/recipes.md", "Running the client", manual.Machines{"leaf": r.leaves[0]})
 	r.spine.WaitPing(prefix)
 	r.Eventually(func() error { return rig.HasLine(client.Log(), "announced") })
 	client.Kill()

@@ -7,6 +7,7 @@ import (
 	"syscall"
 	"testing"
 
+	"lldproute/test/internal/manual"
 	"lldproute/test/internal/rig"
 	"lldproute/test/lab"
 )
@@ -130,6 +131,7 @@ func TestRecipeDrainAcrossLeaves(t *testing.T) {
 		waitPorts(r.spine, "leaf1", "leaf2")
 	}
 	checkNoLoss()
+	manual.CheckSamples(t, "docs/recipes.md", "Checking the drain", manual.Machines{"host": hosts[0], "leaf": r.leaves[0]})
 }
 
 func TestDrainOutlivesRestart(t *testing.T) {

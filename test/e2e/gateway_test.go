@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"testing"
 
+	"lldproute/test/internal/manual"
 	"lldproute/test/internal/rig"
 	"lldproute/test/lab"
 )
@@ -45,6 +46,7 @@ func TestRecipeDualHomed(t *testing.T) {
 		r.spine.WaitPing(prefix4, prefix6)
 	}
 	connected(0, 1)
+	manual.CheckSamples(t, "docs/recipes.md", "Checking the server", manual.Machines{"server": server})
 
 	for i, cut := range []lab.Port{ports[0], {Node: r.leaves[1].Node, Name: "swp1"}} {
 		r.Must(cut.Down())

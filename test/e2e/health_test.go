@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"lldproute/test/internal/manual"
 	"lldproute/test/internal/rig"
 )
 
@@ -144,6 +145,7 @@ func TestRecipeAnycastDNS(t *testing.T) {
 	}
 	leaf.WaitRoute(service, "swp1", "swp2")
 	s.spine.WaitPing(service)
+	manual.CheckSamples(t, "docs/recipes.md", "Anycast DNS", manual.Machines{"leaf": leaf})
 	for _, h := range hosts {
 		h.WaitPing(spine4)
 	}

@@ -90,6 +90,7 @@ func TestManualMigration(t *testing.T) {
 	waitPaths("2")
 	h.WaitStates(rig.States{"0.0.0.0/0 eth0": "installed", "::/0 eth0": "installed"})
 	h.WaitRoute("0.0.0.0/0", "eth0", "eth0") // BGP's and ours
+	manual.CheckSamples(t, "docs/migration.md", "Steps", manual.Machines{"leaf": leaf, "spine": s.spine, "host": h})
 
 	s.Must(h.FRR.Daemon("bgpd").Stop(syscall.SIGTERM))
 	leaf.ConfigureFRR("router bgp 65001", "no neighbor 10.1.0.1")

@@ -75,12 +75,7 @@ func TestStatusAndHabits(t *testing.T) {
 	h := r.startHost(prefix4, prefix6, other4)
 	r.leaf.WaitStates(rig.States{prefix4 + " swp1": "installed", prefix6 + " swp1": "installed", other4 + " swp1": "rejected"})
 
-	manual, err := os.ReadFile("../../docs/operations.md")
-	r.Must(err)
-	screen := wantSaid(t, r.leaf, "status", 0, "2 installed, 1 rejected")
-	if steady := regexp.MustCompile(`(version +).*`).ReplaceAllString(screen, "${1}devel"); !strings.Contains(string(manual), "```text\n"+steady+"```") {
-		t.Errorf("the manual does not show:\n%s", screen)
-	}
+	wantSaid(t, r.leaf, "status", 0, "2 installed, 1 rejected")
 	var summary struct{ Routes, Ports map[string]int }
 	r.Must(json.Unmarshal([]byte(wantSaid(t, r.leaf, "status --json", 0, `"drain": "no"`)), &summary))
 	r.Must(rig.Equal("counts", []int{summary.Routes["installed"], summary.Routes["rejected"], summary.Ports["up"]}, []int{2, 1, 1}))

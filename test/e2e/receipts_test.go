@@ -5,6 +5,7 @@ import (
 	"syscall"
 	"testing"
 
+	"lldproute/test/internal/manual"
 	"lldproute/test/internal/rig"
 )
 
@@ -30,16 +31,15 @@ func TestWaitReturnsOnceAPacketCanCross(t *testing.T) {
 func TestHostIsToldOfARejection(t *testing.T) {
 	t.Parallel()
 	const foreign = "10.99.0.1/32"
-	r := startRack(t, receiptsConfig)
+	r := startRack(t, manual.Text(t, "docs/receipts.md", "Turning receipts on", "toml"))
 	h := r.addHost(prefix4, foreign)
 	h.StartDaemon(hostPorts + rig.MetricsTable)
 	watch := h.Background("watch", "watch")
 	h.Call("announce", "--wait=1m", prefix4)
 	r.wantWaitToFail(h, "1m", foreign, foreign, "rejected at leaf on eth0", "allow list")
 
-	_, table := h.Pipe("", "show", "announcements")
-	r.Must(rig.HasLine(table, prefix4, "installed"))
-	r.Must(rig.HasLine(table, foreign, "rejected"))
+	manual.CheckSamples(t, "docs/receipts.md", "Turning receipts on", manual.Machines{"host": h})
+	manual.CheckSamples(t, "docs/receipts.md", "Waiting in a script", manual.Machines{"host": h})
 	r.Eventually(func() error { return rig.HasLine(watch.Log(), foreign, "rejected at leaf", "allow list") })
 	h.WaitLog("a router has not installed all prefixes", "1 not allowed")
 	h.WaitMetrics(`lldproute_receipts{port="eth0",state="installed"} 1`, `lldproute_receipts{port="eth0",state="rejected"} 1`)
@@ -72,7 +72,7 @@ func TestWaitSaysWhenItCannotKnow(t *testing.T) {
 func TestReceiptsAreHarmlessToLLDPD(t *testing.T) {
 	t.Parallel()
 	r := startRack(t, receiptsConfig)
-	lldpd := r.addHost(prefix4).StartLLDPD("configure lldp custom-tlv oui 00,00,5e subtype 241 oui-info 00,00,00,20,01,0a,40,00,01")
+	lldpd := r.addHost(prefix4).StartLLDPD(manual.Text(t, "docs/routing.md", "A host that runs only lldpd", "lldpcli"))
 	r.leaf.WaitPing(prefix4)
 	const oneInstalled = "01,00,01,00,00,01"
 	r.Eventually(func() error {

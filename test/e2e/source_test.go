@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"lldproute/test/internal/manual"
 	"lldproute/test/internal/rig"
 )
 
@@ -193,6 +194,7 @@ func TestRecipeContainers(t *testing.T) {
 	s.Must(pod.Script("cni", recipe(t, "In the guest", "sh")).Wait())
 	s.spine.WaitPing(podPrefix)
 	pod.WaitPing(spine4)
+	manual.CheckSamples(t, "docs/recipes.md", "Routed pods and VMs", manual.Machines{"host": h})
 	h.IP("link delete pod5")
 	s.spine.WaitGone(podPrefix)
 
