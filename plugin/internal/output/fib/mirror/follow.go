@@ -3,19 +3,34 @@ package mirror
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"lldproute/plugin/internal/support/retry"
 	"lldproute/plugin/internal/support/rtnl"
 )
 
-// ErrBurst ends a Follow once it is cheaper to list the routes afterwards than to hear of each change.
+// errBurst ends a subscription once it is cheaper to list the routes afterwards than to hear of each change.
 // A notification costs zebra and us together about eight times what a listed route does.
-var ErrBurst = errors.New("a burst of changes")
+var errBurst = errors.New("a burst of changes")
 
-// following is the state of a Follow.
+// Follower is the back end's part in Follow.
+type Follower struct {
+	// Lock guards the mirror. Follow holds it whenever it uses the mirror, and during Listed.
+	Lock sync.Locker
+	Log  *slog.Logger
+	// Listed is called after each listing of the routes.
+	Listed func()
+	// Failed, if not nil, is called after each error that is logged.
+	Failed func()
+	// AwaitCalm returns once a burst of changes has passed, or ctx has ended.
+	AwaitCalm func(ctx context.Context)
+}
+
+// following is the state of one subscription to the kernel's notifications.
 type following struct {
 	events *rtnl.Conn
 	burst  burst
@@ -41,9 +56,24 @@ func (b *burst) hear(now time.Time, count, routes int) bool {
 	return b.length > max(least, routes/listedPerHeard)
 }
 
-// Follow lists the routes, calls listed, and keeps the mirror up to date until ctx ends, notifications
-// are lost or a burst begins. It holds the lock whenever it uses the mirror, and during listed.
-func (m *Mirror) Follow(ctx context.Context, lock sync.Locker, listed func()) error {
+// Follow keeps the mirror up to date until ctx ends. After a burst, lost notifications or an error, it lists the routes again.
+func (m *Mirror) Follow(ctx context.Context, f Follower) {
+	for ctx.Err() == nil {
+		err := m.subscribe(ctx, f.Lock, f.Listed)
+		if errors.Is(err, errBurst) || errors.Is(err, unix.ENOBUFS) {
+			f.AwaitCalm(ctx)
+		} else if ctx.Err() == nil {
+			f.Log.Error("cannot follow the kernel's routes, so none counts as installed; trying again", "error", err)
+			if f.Failed != nil {
+				f.Failed()
+			}
+			retry.Sleep(ctx, time.Second)
+		}
+	}
+}
+
+// subscribe lists the routes, calls listed, and applies notifications until ctx ends, some are lost or a burst begins.
+func (m *Mirror) subscribe(ctx context.Context, lock sync.Locker, listed func()) error {
 	const nextHopGroup = 1 << (unix.RTNLGRP_NEXTHOP - 1)
 	events, err := rtnl.Dial(unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE | unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | nextHopGroup)
 	if err != nil {
@@ -87,7 +117,7 @@ func (m *Mirror) CatchUp() {
 			return nil
 		})
 		if m.lost == nil && m.burst.hear(time.Now(), heard, m.routes.Len()) {
-			m.lost = ErrBurst
+			m.lost = errBurst
 		}
 		if m.lost != nil {
 			m.events.Interrupt()

@@ -2,13 +2,10 @@ package staticd
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"slices"
 	"sync"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"lldproute/config"
 	"lldproute/plugin/internal/model"
@@ -46,19 +43,15 @@ func newAuditor(table *fib.Table, log *slog.Logger) *auditor {
 
 // follow watches the kernel until ctx ends.
 func (a *auditor) follow(ctx context.Context) {
-	for ctx.Err() == nil {
-		pause := 100 * time.Millisecond // lets a burst pass before the next listing
-		err := a.kernel.Follow(ctx, &a.mu, func() {
+	a.kernel.Follow(ctx, mirror.Follower{
+		Lock: &a.mu, Log: a.log,
+		AwaitCalm: func(ctx context.Context) { retry.Sleep(ctx, 100*time.Millisecond) },
+		Listed: func() {
 			for to := range a.routes.All() {
 				a.check(to)
 			}
-		})
-		if ctx.Err() == nil && !errors.Is(err, mirror.ErrBurst) && !errors.Is(err, unix.ENOBUFS) {
-			a.log.Error("cannot follow the kernel's routes, so none counts as installed; trying again", "error", err)
-			pause = time.Second
-		}
-		retry.Sleep(ctx, pause)
-	}
+		},
+	})
 }
 
 // configured notes a route that staticd has. omitted are the next hops that staticd cannot take.

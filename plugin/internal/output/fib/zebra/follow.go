@@ -2,10 +2,7 @@ package zebra
 
 import (
 	"context"
-	"errors"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"lldproute/plugin/internal/model"
 	"lldproute/plugin/internal/output/fib/mirror"
@@ -17,19 +14,13 @@ const longestBurst = 2 * time.Second
 
 // follow watches the kernel until ctx ends. It calls listed after each attempt to list the routes.
 func (a *auditor) follow(ctx context.Context, listed func()) {
-	for ctx.Err() == nil {
-		err := a.kernel.Follow(ctx, &a.mu, func() {
+	a.kernel.Follow(ctx, mirror.Follower{
+		Lock: &a.mu, Log: a.log, Failed: listed, AwaitCalm: a.awaitCalm,
+		Listed: func() {
 			a.verifyWaiting()
 			listed()
-		})
-		if errors.Is(err, mirror.ErrBurst) || errors.Is(err, unix.ENOBUFS) {
-			a.awaitCalm(ctx)
-		} else if ctx.Err() == nil {
-			a.log.Error("cannot follow the kernel's routes, so none counts as installed; trying again", "error", err)
-			listed()
-			retry.Sleep(ctx, time.Second)
-		}
-	}
+		},
+	})
 }
 
 // awaitCalm returns once zebra has worked off a burst.
