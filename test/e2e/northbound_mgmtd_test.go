@@ -112,14 +112,11 @@ func testMgmtdInstalled(t *testing.T, form rig.Northbound) {
 	r.leaf.WaitStates(both("installed"))
 	r.leaf.WaitPing(other4)
 
-	// The kernel loses both while zebra cannot put them back. A restart of staticd brings them back.
+	// The kernel loses both while zebra cannot put them back.
 	r.Must(zebra.Signal(syscall.SIGSTOP))
 	r.deleteNextHops("dev", "swp1")
 	r.leaf.WaitStates(both("pending"))
 	r.Must(zebra.Signal(syscall.SIGCONT))
-	r.leaf.FRR.Daemon("staticd").Kill()
-	r.leaf.WaitZebra(prefix4)
-	r.Must(r.leaf.FRR.Start("staticd"))
 	r.leaf.WaitStates(both("installed"))
 	r.leaf.WaitPing(prefix4, other4)
 }

@@ -26,6 +26,8 @@ func (own northboundCases) run(t *testing.T, form rig.Northbound) {
 		"Operator":  testNorthboundOperator,
 		"LinkLocal": testNorthboundLinkLocal,
 		"Crash":     testNorthboundCrash,
+		"Repair":    testNorthboundRepair,
+		"Displaced": testNorthboundDisplaced,
 	}
 	maps.Copy(cases, own)
 	for name, test := range cases {

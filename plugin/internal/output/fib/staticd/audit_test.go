@@ -28,7 +28,7 @@ func TestInstalledIsWhatTheKernelHas(t *testing.T) {
 			for _, link := range c.inKernel {
 				have = append(have, model.KernelHop{Index: link, Gateway: hop(link).Addr})
 			}
-			r := configuredRoute{model.Change{Route: &model.Route{NextHops: []model.NextHop{hop(1), hop(2)}}}, c.omitted}
+			r := configuredRoute{Change: model.Change{Route: &model.Route{NextHops: []model.NextHop{hop(1), hop(2)}}}, omitted: c.omitted}
 			if status, exceptions := r.compare(have); status.State != c.state || len(exceptions) != c.exceptions {
 				t.Errorf("got %v with exceptions %v", status, exceptions)
 			}

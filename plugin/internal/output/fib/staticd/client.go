@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"lldproute/frr/northbound"
+	"lldproute/plugin/internal/model"
 )
 
 // client is a way into staticd's configuration.
@@ -35,6 +36,10 @@ type traits struct {
 }
 
 type destination = northbound.Destination
+
+func destinationOf(key model.Key) destination {
+	return destination{VRF: key.VRF.Value().String(), Prefix: key.Prefix}
+}
 
 type configuration map[destination][]entry
 

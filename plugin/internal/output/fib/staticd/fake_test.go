@@ -52,11 +52,13 @@ func onBench(t *testing.T, test func(*bench)) {
 	})
 }
 
-func (b *bench) start() {
+func (b *bench) start() { b.startWith(b, b) }
+
+func (b *bench) startWith(c client, audit confirmer) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() {
-		if err := newSession(b.backend, b, b).run(ctx); err != nil {
+		if err := newSession(b.backend, c, audit).run(ctx); err != nil {
 			b.t.Error(err)
 		}
 	})
@@ -68,6 +70,12 @@ func (b *bench) traits() traits        { return b.release }
 func (b *bench) lost() <-chan struct{} { return nil }
 func (b *bench) close()                {}
 func (b *bench) forget(key model.Key)  { b.with(func() { delete(b.omitted, key) }) }
+
+// The bench's own confirmer loses no route.
+func (b *bench) nextRepair() time.Time        { return time.Time{} }
+func (b *bench) rescheduled() <-chan struct{} { return nil }
+func (b *bench) overdue() []lostRoute         { return nil }
+func (b *bench) attempted([]lostRoute)        {}
 
 func (b *bench) configured(key model.Key, route *model.Route, omitted []model.HopStatus) {
 	b.with(func() { b.omitted[key] = omitted })

@@ -35,13 +35,17 @@ func (p *pace) rested() time.Time {
 	return p.committed.Add(min(shortRestFactor*p.locked, maxShortRest))
 }
 
+// longRested returns when the next commit of a stream may go.
+func (p *pace) longRested() time.Time {
+	return p.committed.Add(min(longRestFactor*p.locked, maxLongRest))
+}
+
 // due returns when the changes so far may go.
 func (p *pace) due() time.Time {
 	if !p.streaming {
 		return p.rested()
 	}
-	longRest := p.committed.Add(min(longRestFactor*p.locked, maxLongRest))
-	return latest(p.rested(), earliest(p.changed.Add(quiet), longRest))
+	return latest(p.rested(), earliest(p.changed.Add(quiet), p.longRested()))
 }
 
 func earliest(a, b time.Time) time.Time {

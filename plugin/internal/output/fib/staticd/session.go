@@ -23,10 +23,16 @@ const (
 	pollFactor, maxPoll = 100, 30 * time.Second
 )
 
-// confirmer says when the kernel has the routes that staticd has been given.
+// confirmer says when the kernel has the routes that staticd has been given, and which of them need a repair.
 type confirmer interface {
 	configured(key model.Key, route *model.Route, omitted []model.HopStatus)
 	forget(key model.Key)
+	// nextRepair returns when to call overdue, or zero for never. rescheduled receives when that has come forward.
+	nextRepair() time.Time
+	rescheduled() <-chan struct{}
+	// overdue returns the routes to repair now. They stay so until they are passed to attempted.
+	overdue() []lostRoute
+	attempted(routes []lostRoute)
 }
 
 // session compares all that is desired with all that staticd has. That is no
@@ -50,6 +56,8 @@ type session struct {
 	batch int
 	// lockPause is zero unless the last commit met the operator's lock.
 	lockPause time.Duration
+	// repairsResume keeps repairs apart, however many routes fall due.
+	repairsResume time.Time
 }
 
 // desire has no Route for what is to be removed even while an earlier run's routes are spared.
@@ -92,6 +100,14 @@ func (s *session) run(ctx context.Context) error {
 		if s.take(buffer) && !begun {
 			next = s.pace.due()
 		}
+		if due := s.repairDue(); !begun && !due.IsZero() && !time.Now().Before(due) {
+			var err error
+			if begun, err = s.repair(); err != nil {
+				return err
+			} else if begun {
+				next = latest(s.pace.rested(), time.Now().Add(removalTime))
+			}
+		}
 		if !time.Now().Before(next) {
 			var err error
 			if begun, err = s.advance(); err != nil {
@@ -99,10 +115,15 @@ func (s *session) run(ctx context.Context) error {
 			}
 			next = s.nextTurn(begun)
 		}
+		wake := next
+		if due := s.repairDue(); !begun && !due.IsZero() {
+			wake = earliest(next, due)
+		}
 		select {
 		case <-ctx.Done():
 		case <-s.table.Wake():
-		case <-time.After(time.Until(next)):
+		case <-s.audit.rescheduled():
+		case <-time.After(time.Until(wake)):
 		case <-s.client.lost():
 			return errors.New("the connection was closed")
 		}
@@ -125,7 +146,7 @@ func (s *session) take(buffer []model.Change) (changed bool) {
 }
 
 func (s *session) want(change model.Change) {
-	to := destination{VRF: change.Key.VRF.Value().String(), Prefix: change.Key.Prefix}
+	to := destinationOf(change.Key)
 	if change.Route == nil {
 		s.audit.forget(change.Key)
 		// A VRF that was made anew has another key, but the same name.
