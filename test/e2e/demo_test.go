@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bufio"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -10,36 +11,56 @@ import (
 	"syscall"
 	"testing"
 
+	"lldproute/test/internal/manual"
 	"lldproute/test/internal/rig"
 )
 
+// routersUp is in the first heading after the routers have started.
+const routersUp = "The hosts run"
+
 func TestDemo(t *testing.T) {
 	t.Parallel()
-	r, d := rig.New(t), runDemo(t, 0)
+	r, d := rig.New(t), runDemo(t, 0, "")
 	r.Must(d.result)
 	r.Must(rig.HasLine(d.output, "f>*", "10.64.0.1/32", "swp1"))
 	r.Must(rig.HasLine(d.output, "B>*", "10.64.0.53/32", "leaf1"))
 	r.Must(rig.HasLine(d.output, "3 received"))
-	r.Must(rig.HasLine(d.output, "Failover", " ms"))
+	r.Must(rig.HasLine(d.output, "10.64.0.1/32", "sent", "installed"))
+	r.Must(rig.HasLine(d.output, "10.99.0.1/32", "sent", "rejected"))
+	r.Must(rig.HasLine(d.output, "rejected at leaf1", "allow list"))
+	for _, failure := range []string{"link is cut", "goes silent"} {
+		r.Must(rig.HasLine(d.section(failure), "B>*", "10.64.0.53/32", "leaf2"))
+		r.Must(rig.HasLine(d.section(failure), "Failover to host2", " ms"))
+	}
+	r.Must(rig.HasLine(d.section("goes silent"), "10.64.0.53/32", "swp1", "unreachable"))
+	r.Must(rig.HasLine(d.section("goes silent"), "does not answer ND probes"))
 	r.Must(rig.Equal("leftovers", d.leftovers(), nil))
+	manual.CheckSamples(t, "README.md", "Try it", manual.Machines{
+		"host1": transcript{"host1", d.output}, "leaf1": transcript{"leaf1", d.output},
+	})
 }
 
 func TestDemoInterrupted(t *testing.T) {
 	t.Parallel()
-	r, d := rig.New(t), runDemo(t, syscall.SIGINT)
-	r.Must(rig.HasLine(d.output, "Interrupted"))
-	r.Must(rig.Equal("leftovers", d.leftovers(), nil))
+	for _, heading := range []string{routersUp, "link is cut"} {
+		t.Run(heading, func(t *testing.T) {
+			t.Parallel()
+			r, d := rig.New(t), runDemo(t, syscall.SIGINT, heading)
+			r.Must(rig.HasLine(d.output, "Interrupted"))
+			r.Must(rig.Equal("leftovers", d.leftovers(), nil))
+		})
+	}
 }
 
 func TestDemoKilled(t *testing.T) {
 	t.Parallel()
-	r, d := rig.New(t), runDemo(t, syscall.SIGKILL)
+	r, d := rig.New(t), runDemo(t, syscall.SIGKILL, routersUp)
 	r.Eventually(func() error { return rig.Equal("leftovers", d.leftovers(), nil) })
 }
 
 func TestDemoKept(t *testing.T) {
 	t.Parallel()
-	r, d := rig.New(t), runDemo(t, 0, "--keep")
+	r, d := rig.New(t), runDemo(t, 0, "", "--keep")
 	r.Must(d.result)
 	_, advice, _ := strings.Cut(d.output, "try:")
 	// The last command removes the lab.
@@ -59,9 +80,9 @@ type demoRun struct {
 	result      error
 }
 
-// runDemo runs the demo to its end. Once the routers are up, any signal goes
+// runDemo runs the demo to its end. At the heading, any signal goes
 // to its process group, as a terminal's would.
-func runDemo(t *testing.T, signal syscall.Signal, args ...string) demoRun {
+func runDemo(t *testing.T, signal syscall.Signal, heading string, args ...string) demoRun {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), rig.Binary(), append([]string{"demo"}, args...)...)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
@@ -76,10 +97,12 @@ func runDemo(t *testing.T, signal syscall.Signal, args ...string) demoRun {
 	var d demoRun
 	for lines := bufio.NewScanner(stdout); lines.Scan(); {
 		d.output += lines.Text() + "\n"
-		if strings.Contains(lines.Text(), "The hosts run") {
+		if strings.Contains(lines.Text(), routersUp) {
 			d.dir = regexp.MustCompile(`/tmp/lldproute-lab\d+`).FindString(d.output)
 			pids, _ := os.ReadFile(filepath.Join(d.dir, "pids")) // checked below
 			d.pids = strings.Fields(string(pids))
+		}
+		if signal != 0 && strings.Contains(lines.Text(), heading) {
 			if err := syscall.Kill(-cmd.Process.Pid, signal); err != nil {
 				t.Error(err)
 			}
@@ -91,6 +114,28 @@ func runDemo(t *testing.T, signal syscall.Signal, args ...string) demoRun {
 		t.Fatalf("the demo started no lab: %v", d.result)
 	}
 	return d
+}
+
+// section returns what follows some words of a heading, up to the next heading.
+func (d demoRun) section(words string) string {
+	_, rest, _ := strings.Cut(d.output, words)
+	text, _, _ := strings.Cut(rest, "\n== ")
+	return text
+}
+
+// transcript is a manual.Machine that answers a command with what the demo showed for it.
+type transcript struct{ machine, output string }
+
+func (s transcript) RunShell(command string) (string, error) { return s.after("$ " + command) }
+func (s transcript) RunVtysh(command string) (string, error) { return s.after("# " + command) }
+
+func (s transcript) after(prompt string) (string, error) {
+	_, rest, found := strings.Cut("\n"+s.output, "\n    "+s.machine+prompt+"\n")
+	if !found {
+		return "", fmt.Errorf("the demo does not show %s%s", s.machine, prompt)
+	}
+	text, _, _ := strings.Cut("\n"+rest, "\n\n")
+	return strings.ReplaceAll(text, "\n    ", "\n"), nil
 }
 
 // leftovers lists the lab's files, namespaces and live processes.

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/netip"
 	"os"
 	"os/exec"
 	"strings"
@@ -21,8 +20,6 @@ const picture = `
     10.64.0.53, anycast, metric 10   10.64.0.53, anycast, metric 20
 `
 
-const pingInterval = time.Millisecond
-
 // Run builds a fabric, shows it to out and removes it. With keep, a demo that
 // ran to its end leaves the fabric running.
 func Run(ctx context.Context, out io.Writer, keep bool) (err error) {
@@ -30,7 +27,7 @@ func Run(ctx context.Context, out io.Writer, keep bool) (err error) {
 	if err != nil {
 		return err
 	}
-	l, err := lab.New(lab.Options{Binary: binary})
+	l, err := lab.New(lab.Options{Binary: binary, FRRRoot: os.Getenv("LLDPROUTE_FRR_ROOT")})
 	if err != nil {
 		return err
 	}
@@ -40,7 +37,7 @@ func Run(ctx context.Context, out io.Writer, keep bool) (err error) {
 	}
 
 	d := &demo{out: out, lab: l}
-	steps := []func(context.Context) error{d.build, d.announce, d.showRoutes, d.pingAcross, d.failOver}
+	steps := []func(context.Context) error{d.build, d.announce, d.showRoutes, d.pingAcross, d.showReceipts, d.cutLink, d.silenceHost}
 	for _, step := range steps {
 		if err = ctx.Err(); err == nil {
 			err = step(ctx)
@@ -84,81 +81,68 @@ func (d *demo) announce(ctx context.Context) error {
 	d.heading("A leaf's config, beside \"redistribute openfabric\" in FRR's:")
 	d.quote(leafConfig)
 	for _, r := range d.racks {
-		if _, err := r.host.StartDaemon(r.hostConfig()); err != nil {
+		var err error
+		if r.hostDaemon, err = r.host.StartDaemon(r.hostConfig()); err != nil {
 			return err
 		}
 	}
 	return await(ctx, "the hosts' routes", func() bool {
 		first, second := d.racks[0], d.racks[1]
 		return routes(first.leaf, second.address(), "spine") && routes(second.leaf, first.address(), "spine") &&
-			routes(d.spine, anycast, "leaf1")
+			routes(d.spine, anycast, "leaf1") && routes(second.leaf, anycast, "swp1")
 	})
 }
 
-func (d *demo) showRoutes(context.Context) error {
-	d.heading("What leaf1 heard is in stock FRR, and BGP takes it to the spine")
+func (d *demo) showRoutes(ctx context.Context) error {
+	d.heading("leaf1 puts host1's prefixes into stock FRR, and BGP takes them to the spine. A is for anycast")
 	first := d.racks[0]
-	table, err := first.daemon.CLI("show", "routes")
+	err := d.showWhen(ctx, "leaf1", first.leafDaemon, "show routes", func(table string) bool { return strings.Count(table, "installed") == 2 })
 	if err != nil {
 		return err
 	}
-	d.transcript("leaf1$ lldproute show routes", table)
-	return errors.Join(d.vtysh("leaf1", first.frr, "show ip route"), d.vtysh("spine", d.spineFRR, "show ip route bgp"))
+	return errors.Join(d.vtysh("leaf1", first.frr, "show ip route openfabric"), d.vtysh("spine", d.spineFRR, "show ip route bgp"))
 }
 
 func (d *demo) pingAcross(context.Context) error {
 	d.heading("One host pings the other across the fabric")
-	command := []string{"ping", "-n", "-c", "3", "-i", "0.2", "-I", d.racks[0].address(), d.racks[1].address()}
+	command := []string{"ping", "-n", "-q", "-c", "3", "-i", "0.2", "-I", d.racks[0].address(), d.racks[1].address()}
 	text, err := d.racks[0].host.Run(command...)
+	if _, statistics, found := strings.Cut(text, "statistics ---\n"); found {
+		text = statistics
+	}
 	d.transcript("host1$ "+strings.Join(command, " "), text)
 	return err
 }
 
-func (d *demo) failOver(ctx context.Context) error {
-	d.heading("The spine pings " + anycast + " every millisecond, and host1's link is cut")
-	pinger, err := d.spine.StartPing(netip.MustParseAddr(anycast), pingInterval)
+func (d *demo) showReceipts(ctx context.Context) error {
+	d.heading("host1 also announces a prefix outside the allow list. Receipts tell it what leaf1 did with each")
+	host := d.racks[0].hostDaemon
+	text, err := host.CLI("announce", notAllowed)
 	if err != nil {
 		return err
 	}
-	defer pinger.Stop()
-	awaitReplies := func(from string) error {
-		enough := pinger.Replies() + 50
-		return await(ctx, "replies from "+from, func() bool { return pinger.Replies() >= enough })
-	}
-	if err := awaitReplies("host1"); err != nil {
-		return err
-	}
-	if err := d.racks[0].hostPort.Down(); err != nil {
-		return err
-	}
-	if err := awaitReplies("host2"); err != nil {
-		return err
-	}
-	result := pinger.Stop()
-	if err := d.vtysh("spine", d.spineFRR, "show ip route "+anycast); err != nil {
-		return err
-	}
-	d.heading(fmt.Sprintf("Failover to host2 took %d ms, BGP included, and cost %d pings",
-		result.LongestGap.Milliseconds(), result.Lost))
-	return nil
+	d.transcript("host1$ lldproute announce "+notAllowed, text)
+	return d.showWhen(ctx, "host1", host, "show announcements", func(table string) bool {
+		return strings.Contains(table, "rejected") && strings.Count(table, "installed") == 2
+	})
 }
 
 func (d *demo) keep(ctx context.Context) error {
 	first := d.racks[0]
-	if err := errors.Join(first.hostPort.Up(), first.hostPort.DefaultVia(first.leafPort)); err != nil {
+	if _, err := first.host.Run("tc", "qdisc", "delete", "dev", "eth0", "root"); err != nil {
 		return err
 	}
-	if err := await(ctx, "host1's return", func() bool { return routes(d.spine, anycast, "leaf1") }); err != nil {
+	if err := d.awaitAnycastAt(ctx, first); err != nil {
 		return err
 	}
 	remove, err := d.lab.Keep()
 	if err != nil {
 		return err
 	}
-	d.heading("The link is mended and the lab stays up. As root, try:")
+	d.heading("host1 is back, and the lab stays up. As root, try:")
 	d.quote(strings.Join([]string{
 		first.frr.Shell(),
-		first.daemon.Shell("show", "neighbors"),
+		first.leafDaemon.Shell("show", "neighbors"),
 		"ip -netns " + first.host.Namespace() + " address add 10.64.0.99/32 dev lo",
 		"ip -netns " + d.spine.Namespace() + " route",
 	}, "\n"))

@@ -8,13 +8,19 @@ import (
 	"lldproute/test/lab"
 )
 
-const anycast = "10.64.0.53"
+const (
+	anycast = "10.64.0.53"
+	// notAllowed is outside the allow list of leafConfig.
+	notAllowed = "10.99.0.1"
+)
 
 const leafConfig = `
 [[port]]
 match = "swp*"
 learn = ["prefixes"]
 allow = ["10.64.0.0/12 le 32"]
+advertise = ["receipts"]
+probe_interval = "100ms"
 `
 
 // hostConfig takes the anycast address and its metric.
@@ -59,11 +65,11 @@ type fabric struct {
 
 // rack is a leaf and its host.
 type rack struct {
-	number             int
-	leaf, host         *lab.Node
-	leafPort, hostPort lab.Port
-	frr                *lab.FRR
-	daemon             *lab.Daemon
+	number                 int
+	leaf, host             *lab.Node
+	leafPort, hostPort     lab.Port
+	frr                    *lab.FRR
+	leafDaemon, hostDaemon *lab.Daemon
 }
 
 // start brings up all but the hosts' daemons.
@@ -84,7 +90,7 @@ func (f *fabric) start(ctx context.Context, l *lab.Lab) (err error) {
 		if r.frr, err = startRouter(ctx, r.leaf, fmt.Sprintf(leafFRR, r.number)); err != nil {
 			return err
 		}
-		if r.daemon, err = r.leaf.StartDaemon(leafConfig); err != nil {
+		if r.leafDaemon, err = r.leaf.StartDaemon(leafConfig); err != nil {
 			return err
 		}
 	}
