@@ -3,6 +3,7 @@ package e2e
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"lldproute/test/internal/rig"
 )
@@ -60,4 +61,26 @@ func testNorthboundDisplaced(t *testing.T, form rig.Northbound) {
 	r.leaf.IP("route delete blackhole " + prefix4)
 	r.leaf.WaitStates(rig.States{prefix4 + " swp1": "installed"})
 	r.leaf.WaitPing(prefix4)
+}
+
+// The routes share a next-hop object, and are enough to make a burst for the mirror.
+func testNorthboundRepairMany(t *testing.T, form rig.Northbound) {
+	r := newRack(t)
+	many := hostRoutes("10.65.0.0", 400)
+	h := r.addNumberedHost(many[0], many[len(many)-1])
+	r.leaf.StartFRR(form.FRR(""))
+	r.leaf.StartDaemon(form.Config + largeLeaf)
+	h.StartDaemon(hostPorts)
+	r.Must(h.pipe("announce", many))
+	want := rig.States{}
+	for _, prefix := range many {
+		want[prefix+" swp1"] = "installed"
+	}
+	r.leaf.WaitStates(want)
+
+	r.deleteNextHops("dev", "swp1")
+	start := time.Now()
+	r.waitExactly(many)
+	t.Log("whole after", time.Since(start), "and", strings.Count(r.leaf.Daemon.Log(), "configuring them again"), "repairs")
+	r.leaf.WaitPing(many[0], many[len(many)-1])
 }

@@ -22,12 +22,13 @@ type northboundCases map[string]func(*testing.T, rig.Northbound)
 // run runs the cases, and those that both forms must pass.
 func (own northboundCases) run(t *testing.T, form rig.Northbound) {
 	cases := northboundCases{
-		"Fabric":    testNorthboundFabric,
-		"Operator":  testNorthboundOperator,
-		"LinkLocal": testNorthboundLinkLocal,
-		"Crash":     testNorthboundCrash,
-		"Repair":    testNorthboundRepair,
-		"Displaced": testNorthboundDisplaced,
+		"Fabric":     testNorthboundFabric,
+		"Operator":   testNorthboundOperator,
+		"LinkLocal":  testNorthboundLinkLocal,
+		"Crash":      testNorthboundCrash,
+		"Repair":     testNorthboundRepair,
+		"Displaced":  testNorthboundDisplaced,
+		"RepairMany": testNorthboundRepairMany,
 	}
 	maps.Copy(cases, own)
 	for name, test := range cases {

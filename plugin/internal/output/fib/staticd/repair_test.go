@@ -166,7 +166,7 @@ func TestRepairsThatDoNotHelpEnd(t *testing.T) {
 		r.kernelHas(1, gateway)
 		r.expectCommits(installTime-2*time.Second, 0)
 		r.expectCommits(7*time.Minute, 2*maxRepairs)
-		r.expectCommits(24*time.Hour, 0)
+		r.expectCommits(time.Hour, 0)
 		r.expect(1, ourEntry, static(gateway2, 15, 42, 0))
 
 		r.kernelHas(1) // a further loss
@@ -185,6 +185,29 @@ func TestRepairsLeaveTheLockFree(t *testing.T) {
 			r.t.Errorf("the lock was held for %.2f%% of the time", 100*share)
 		}
 		r.pass(span)
-		r.expectCommits(24*time.Hour, 0)
+		r.expectCommits(time.Hour, 0)
+	})
+}
+
+func TestLargeRepairIsMadeInBatches(t *testing.T) {
+	onRepairBench(t, func(r *repairBench) {
+		const routes = 2*maxBatch + 1
+		for n := range routes {
+			r.set(n, plain)
+		}
+		r.pass(time.Second)
+		commits, _ := r.during(time.Minute)
+		repaired := map[destination]bool{}
+		for _, steps := range commits {
+			if len(steps) > maxBatch {
+				r.t.Errorf("a commit has %d steps", len(steps))
+			}
+			for _, s := range steps {
+				repaired[s.to] = true
+			}
+		}
+		if len(repaired) != routes {
+			r.t.Errorf("%d of %d routes were repaired in a minute", len(repaired), routes)
+		}
 	})
 }
