@@ -10,7 +10,7 @@ TAGS := grpcnotrace
 LINT_VERSION := 2.15.0
 LINT := $(LLDPROUTE_CACHE)/tools/golangci-lint
 
-UNIT = $(shell go list ./... | grep -v '^lldproute/test/')
+UNIT = $(shell go list ./... | grep -v '^lldproute/test/') ./test/internal/manual
 # These tests mostly wait on protocol timers, so more run at once than there are cores.
 E2E := LLDPROUTE_BIN=$(CURDIR)/bin/lldproute go test -count=1 -parallel=8 -timeout=30m
 
