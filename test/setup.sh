@@ -61,7 +61,7 @@ step_demo() { packages frr iproute2 iputils-ping; }
 
 step_test() {
 	step_demo
-	packages gcc libc6-dev lldpd tshark nftables gobgpd exabgp "$(promtool_package)" graphviz git
+	packages gcc libc6-dev lldpd tshark nftables procps gobgpd exabgp "$(promtool_package)" graphviz git
 }
 
 step_bench() { packages frr iproute2 bird2; }
@@ -97,7 +97,7 @@ step_install() {
 	local release
 	packages lintian systemd-container git procps
 	for release in bookworm trixie; do
-		debian_root $release "systemd-$release" systemd,systemd-sysv,dbus,passwd,adduser,frr,iproute2,iputils-ping,procps
+		debian_root $release "systemd-$release" systemd,systemd-sysv,dbus,passwd,adduser,frr,iproute2,iputils-ping,procps,curl,bind9-dnsutils,netcat-openbsd
 	done
 }
 

@@ -3,6 +3,7 @@ package install
 import (
 	"errors"
 	"fmt"
+	"net"
 	"runtime"
 	"strings"
 	"testing"
@@ -207,6 +208,27 @@ func (s server) dropIn() {
 	s.leaf.WaitGone(own)
 }
 
+// answerDNS gives each query on the loopback an empty answer, until the test ends.
+func (s server) answerDNS() {
+	var conn net.PacketConn
+	s.r.Must(s.Do(func() (err error) {
+		conn, err = net.ListenPacket("udp", "127.0.0.1:53")
+		return err
+	}))
+	s.t.Cleanup(func() { conn.Close() })
+	go func() {
+		const isResponse = 0x80
+		for message := make([]byte, 1500); ; {
+			n, from, err := conn.ReadFrom(message)
+			if err != nil {
+				return
+			}
+			message[2] |= isResponse
+			_, _ = conn.WriteTo(message[:n], from) // dig asks again
+		}
+	}()
+}
+
 func (s server) healthChecks() {
 	usual := []string{
 		"pgrep -x systemd-journal",
@@ -218,10 +240,13 @@ func (s server) healthChecks() {
 		"ping -c1 127.0.0.1",
 		"rm $(mktemp)",
 		// The daemon's own metrics, on a port that takes a capability.
-		"bash -c ': </dev/tcp/127.0.0.1/80'",
+		"curl -fsS http://localhost/metrics",
+		"nc -z 127.0.0.1 80",
+		"dig @127.0.0.1 service.test",
 	}
 	// Each of these passes for the service's user outside the unit.
 	forbidden := []string{"test -e /home/open", "touch /srv/open/file", "test -e /etc/ssh/open"}
+	s.answerDNS()
 	for _, command := range forbidden {
 		s.sh(`setpriv --reuid lldproute --regid lldproute --clear-groups sh -c "$1"`, command)
 	}
