@@ -21,6 +21,14 @@ func LoadFiles(path string) (*Config, Files, error) {
 	return c, Files{files}, err
 }
 
+// Path returns the name of the first file, as it was given.
+func (f Files) Path() string {
+	if len(f.read) == 0 {
+		return ""
+	}
+	return f.read[0].name
+}
+
 // Masked returns each file as TOML, under a comment with its name. It hides passwords, keys, and
 // the credentials and query of a URL. The files' own comments are left out, since they may hold old ones.
 func (f Files) Masked() (string, error) {

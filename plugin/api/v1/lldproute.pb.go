@@ -1304,7 +1304,9 @@ type GetStatusResponse struct {
 	// What is wrong on the ports, each as "problem; fix".
 	Warnings []string `protobuf:"bytes,8,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	// Changes with any value of the configuration in force, but not with its comments, its layout or what a secret is.
-	ConfigDigest  string `protobuf:"bytes,9,opt,name=config_digest,json=configDigest,proto3" json:"config_digest,omitempty"`
+	ConfigDigest string `protobuf:"bytes,9,opt,name=config_digest,json=configDigest,proto3" json:"config_digest,omitempty"`
+	// The absolute name of the configuration's first file.
+	ConfigPath    string `protobuf:"bytes,10,opt,name=config_path,json=configPath,proto3" json:"config_path,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1398,6 +1400,13 @@ func (x *GetStatusResponse) GetWarnings() []string {
 func (x *GetStatusResponse) GetConfigDigest() string {
 	if x != nil {
 		return x.ConfigDigest
+	}
+	return ""
+}
+
+func (x *GetStatusResponse) GetConfigPath() string {
+	if x != nil {
+		return x.ConfigPath
 	}
 	return ""
 }
@@ -4484,7 +4493,7 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"\x06routes\x18\x06 \x03(\v2\x13.lldproute.v1.RouteR\x06routes\x122\n" +
 	"\bneighbor\x18\a \x01(\v2\x16.lldproute.v1.NeighborR\bneighbor\x12\x10\n" +
 	"\x03vrf\x18\b \x01(\tR\x03vrf\"\x12\n" +
-	"\x10GetStatusRequest\"\xe6\x02\n" +
+	"\x10GetStatusRequest\"\x87\x03\n" +
 	"\x11GetStatusResponse\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\tR\aversion\x12\x1d\n" +
 	"\n" +
@@ -4496,7 +4505,10 @@ const file_plugin_api_v1_lldproute_proto_rawDesc = "" +
 	"systemName\x121\n" +
 	"\x14missing_capabilities\x18\a \x03(\tR\x13missingCapabilities\x12\x1a\n" +
 	"\bwarnings\x18\b \x03(\tR\bwarnings\x12#\n" +
-	"\rconfig_digest\x18\t \x01(\tR\fconfigDigest\"l\n" +
+	"\rconfig_digest\x18\t \x01(\tR\fconfigDigest\x12\x1f\n" +
+	"\vconfig_path\x18\n" +
+	" \x01(\tR\n" +
+	"configPath\"l\n" +
 	"\x06Output\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1c\n" +
 	"\tconnected\x18\x02 \x01(\bR\tconnected\x12\x16\n" +

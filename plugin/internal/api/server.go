@@ -35,6 +35,7 @@ type Daemon interface {
 	// The rest tell what the edges know, and may be called only while the loop inspects or publishes.
 	Outputs() []model.OutputStatus
 	SocketCounters(port int) model.SocketCounters
+	SendFailure(port int) error
 	// Peers says how intents stand in bgpd.
 	Peers([]model.PeerIntent) []model.Peer
 	// DataPlane returns the next hops that FPM has carried for a route. It reports false without [fpm].

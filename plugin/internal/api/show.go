@@ -2,6 +2,7 @@ package api
 
 import (
 	"context"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -22,6 +23,9 @@ func (s *Server) GetStatus(context.Context, *apiv1.GetStatusRequest) (*apiv1.Get
 		return nil, err
 	}
 	response.ConfigDigest = s.daemon.ConfigDigest()
+	if path, err := filepath.Abs(s.daemon.Files().Path()); err == nil {
+		response.ConfigPath = inert.UTF8(path)
+	}
 	return response, nil
 }
 
@@ -38,6 +42,9 @@ func (s *Server) status(m *core.Machine) *apiv1.GetStatusResponse {
 		response.Outputs = append(response.Outputs, &apiv1.Output{Name: o.Name, Connected: o.Connected, Detail: inert.UTF8(o.Detail), Backlog: uint32(o.Backlog)})
 	}
 	for _, p := range status.Ports {
+		if err := s.daemon.SendFailure(p.Link.Index); err != nil && p.Link.Running && p.Failure == "" {
+			p.Failure = inert.UTF8("cannot send: " + err.Error())
+		}
 		response.Ports = append(response.Ports, &apiv1.Port{
 			Port: inert.UTF8(p.Link.Name), Up: p.Link.Running, Interface: inert.UTF8(p.Routed.Name), Vrf: inert.UTF8(p.VRF.String()),
 			Learn: p.Policy.Learn.Names(), Advertise: p.Policy.Advertise.Names(), Neighbors: uint32(p.Neighbors),

@@ -193,6 +193,9 @@ func appendStatus[K comparable, R output](outputs []model.OutputStatus, s *servi
 // SocketCounters implements api.Daemon.
 func (d *daemon) SocketCounters(port int) model.SocketCounters { return d.sockets.Counters(port) }
 
+// SendFailure implements api.Daemon.
+func (d *daemon) SendFailure(port int) error { return d.sockets.SendFailure(port) }
+
 // Peers implements api.Daemon.
 func (d *daemon) Peers(intents []model.PeerIntent) []model.Peer {
 	if !d.bgpd.Running {

@@ -23,6 +23,9 @@ type socket struct {
 	*rawport.Port // nil after a failure
 	member        bool
 	counters      model.SocketCounters
+	// failures counts the sends in a row that failed, the last of them with failure.
+	failures int
+	failure  error
 }
 
 // New returns an empty set whose sockets wake p.
@@ -63,11 +66,30 @@ func (s *Sockets) Open(order core.Socket, deliver func(core.Event)) error {
 func (s *Sockets) Send(frame core.Frame) {
 	switch sock := s.open[frame.Port]; {
 	case sock == nil:
-	case sock.Port == nil || sock.Send(frame.Frame) != nil:
+	case sock.Port == nil:
 		sock.counters.SendErrors++
 	default:
-		sock.counters.BytesOut += uint64(len(frame.Payload))
+		sock.count(len(frame.Payload), sock.Send(frame.Frame))
 	}
+}
+
+func (s *socket) count(size int, err error) {
+	if s.failure = err; err == nil {
+		s.failures = 0
+		s.counters.BytesOut += uint64(size)
+	} else {
+		s.failures++
+		s.counters.SendErrors++
+	}
+}
+
+// SendFailure returns the error of a port whose interface takes no frame at all, or nil.
+func (s *Sockets) SendFailure(index int) error {
+	const lasting = 3 // fewer may be a queue that was full for a moment
+	if sock := s.open[index]; sock != nil && sock.failures >= lasting {
+		return sock.failure
+	}
+	return nil
 }
 
 // Counters returns what a port's socket has counted.
