@@ -1,72 +1,160 @@
 package e2e
 
 import (
+	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
 	"lldproute/test/internal/manual"
 	"lldproute/test/internal/rig"
-	"lldproute/test/lab"
 )
 
-// mend waits for one finding, runs the command that is its fix, and waits for ok.
-func (r *rack) mend(n *rig.Node, want diagnosis) {
-	r.waitDoctor(n, nil, want)
-	report, _ := n.Run(n.Daemon.Command("doctor", "-c", n.Daemon.ConfigPath())...) // it exits 1 on a fault
-	_, fix, _ := strings.Cut(doctorFinding.FindString(report), "  fix: ")
-	switch program, args, _ := strings.Cut(fix, " "); program {
-	case "vtysh":
+// TestBreakages has the README's set-up. These tests have the others.
+
+// mend waits for findings, and runs the command that is the first one's fix.
+func (r *rack) mend(n *rig.Node, want ...diagnosis) {
+	r.waitDoctor(n, nil, want...)
+	report, _ := n.RunShell("lldproute doctor") // it exits 1 on a fault
+	fix := firstFinding.FindStringSubmatch(report)[2]
+	if args, isVtysh := strings.CutPrefix(fix, "vtysh "); isVtysh {
 		fix = n.FRR.Shell() + " " + args
-	case "lldproute":
-		fix = n.Daemon.Shell(args)
 	}
-	_, err := n.Run("sh", "-c", fix)
+	_, err := n.RunShell(fix)
 	r.Must(err)
-	r.waitDoctor(n, nil)
 }
 
-func TestDoctorOnAHostsStages(t *testing.T) {
+// waitTrace waits until doctor, given arguments, prints a line with each of the lists of words.
+func (r *rack) waitTrace(n *rig.Node, arguments string, lines ...[]string) {
+	r.Eventually(func() error {
+		report, _ := n.RunShell("lldproute doctor " + arguments)
+		for _, words := range lines {
+			if err := rig.HasLine(report, words...); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+const (
+	offersGateway = "advertise = [\"gateway\", \"receipts\"]\n"
+	takesGateway  = kernelBackend + hostPorts + "learn = [\"gateway\"]\n"
+)
+
+func TestManualTroubleshooting(t *testing.T) {
 	t.Parallel()
-	const (
-		offers = "advertise = [\"gateway\"]\n"
-		takes  = kernelBackend + hostPorts + "learn = [\"gateway\"]\n"
-	)
-	r := newRack(t)
-	r.leaf.StartDaemon(kernelBackend + leafConfig + offers)
-	h := r.addHost(prefix4)
-	h.StartDaemon(takes + loopbackSource)
-	r.waitDoctor(h.Node, nil)
+	s := startSite(t)
+	leaf := s.leaves[0]
+	h := s.startReadmeHost(leaf)
+	s.spine.WaitPing(prefix4, prefix6)
+	machines := manual.Machines{"leaf": leaf, "host": h}
+	manual.CheckSamples(t, "docs/troubleshooting.md", "Troubleshooting", machines)
+	manual.CheckSamples(t, "docs/troubleshooting.md", "Following one prefix", machines, `fe80::[0-9a-f:]+`)
 
-	r.Must(h.Daemon.Configure(takes + loopbackSource + "metric = 5\n"))
-	r.waitDoctor(h.Node, nil, diagnosis{"is not the one in force", "reload"})
-	for config, want := range map[string]diagnosis{
-		takes + "[[source]]\ninterface = \"lo0\"\n":                     {`[[source]] #1 matches no interface: interface = ["lo0"]`, "lo, eth0"},
-		takes + loopbackSource + "allow = [\"10.9.0.0/16 le 32\"]\n":    {"warning: no [[source]] finds an address", "allow list"},
-		kernelBackend + "[[port]]\nmatch = \"eth0\"\n" + loopbackSource: {"no port advertises them", `advertise = ["prefixes"]`},
-		takes + fixed(prefix4, `check.tcp = "127.0.0.1:53"`):            {"not sent, health check fails", "start the service"},
-	} {
-		r.Must(h.Daemon.Reload(config))
-		r.waitDoctor(h.Node, nil, want)
+	leaf.ConfigureFRR("router bgp 65001", "address-family ipv6 unicast", "no redistribute openfabric")
+	manual.CheckSamples(t, "docs/troubleshooting.md", "Reading a finding", machines)
+	h.IP("rule add from 10.64.0.1 to 10.0.0.100 prohibit priority 100")
+	manual.CheckSamples(t, "docs/troubleshooting.md", "One client gets no answer", machines)
+}
+
+func TestDoctorForAUserWhoIsNotRoot(t *testing.T) {
+	t.Parallel()
+	const nobody, group = 65534, 4242
+	s := newSite(t, siteConfig{leaves: 1})
+	r, leaf := &rack{Rig: s.Rig}, s.leaves[0]
+	shared := fmt.Sprintf("socket_group = \"%d\"\n", group)
+	leaf.StartDaemon(shared + readme(t, "A leaf", "toml"))
+	h := s.startHost(leaf, readme(t, "A host", "sh"), shared+readme(t, "A host", "toml"))
+	s.spine.WaitPing(prefix4, prefix6)
+
+	for _, n := range []*rig.Node{leaf, h.Node} {
+		// The lab's folders and the binary's are root's alone.
+		binary, err := os.ReadFile(rig.Binary())
+		r.Must(err)
+		r.Must(os.WriteFile(n.Path("public"), binary, 0o755))
+		r.Must(os.Chmod(n.Path(""), 0o755))
+		r.Must(os.Chmod(filepath.Dir(n.Path("")), 0o755))
+		await := func(groups string, want ...string) {
+			t.Helper()
+			r.Eventually(func() error {
+				report, _ := n.RunShell(fmt.Sprintf("setpriv --reuid %[1]d --regid %[1]d %s %s doctor -c /etc/lldproute/lldproute.toml || echo exit $?", nobody, groups, n.Path("public")))
+				lines := strings.Split(strings.TrimSpace(report), "\n")
+				for i := range min(len(lines), len(want)) {
+					lines[i] = lines[i][:min(len(lines[i]), len(want[i]))]
+				}
+				return rig.Equal("the starts of the lines of:\n"+report, lines, want)
+			})
+		}
+		member, outsider := fmt.Sprint("--groups ", group), "--clear-groups"
+		for _, mode := range []os.FileMode{0o600, 0o644} {
+			r.Must(os.Chmod(n.Daemon.ConfigPath(), mode))
+			await(member, "ok")
+			await(outsider, "ok", "lldproute: note: this user may not ask the daemon")
+		}
+		n.Call("drain", "--withdraw")
+		await(member, "fault: this machine is drained", "  fix: lldproute undrain", "lldproute: found 1 fault", "exit 1")
+		n.Call("undrain")
+		if n == h.Node {
+			n.Daemon.Kill()
+			await(outsider, "fault: no daemon is listening", "  fix: systemctl start lldproute", "  note: ", "lldproute: found 1 fault", "exit 1")
+		}
 	}
-	r.Must(h.Daemon.Reload(takes + loopbackSource))
+}
 
-	r.Must(r.leaf.Daemon.Reload(kernelBackend + leafConfig + offers + "[gateway]\nrequire_route = [\"10.0.0.100/32\"]\n"))
-	r.waitDoctor(r.leaf, nil, diagnosis{"no live route of require_route: 10.0.0.100/32", "restore the uplink"})
-	r.waitDoctor(h.Node, nil, diagnosis{"no neighbour is taken as a gateway on eth0", "doctor on the router"})
-	r.leaf.IP("route add 10.0.0.100/32 dev lo")
-	r.waitDoctor(r.leaf, nil)
+func TestDoctorOnAPrefixThatTheDaemonLacks(t *testing.T) {
+	t.Parallel()
+	r := newRack(t)
+	r.leaf.StartDaemon(kernelBackend + leafConfig + offersGateway)
+	h := r.addHost(prefix4, "10.65.0.1/32")
+	h.StartDaemon(takesGateway + loopbackSource + "allow = \"10.64.0.0/16 le 32\"\n")
+	h.AddAddresses("eth0", "10.66.0.1/32")
+	r.waitDoctor(h.Node, nil)
+	r.waitTrace(h.Node, "10.65.0.1", []string{"source", "fault", "on lo, but outside the allow list"}, []string{"receipt", "not reached"})
+	r.waitTrace(h.Node, "10.66.0.1", []string{"source", "fault", "on eth0, which no [[source]] matches"})
+	r.waitTrace(h.Node, "10.67.0.1", []string{"source", "fault", "no interface has an address"})
+	r.waitTrace(h.Node, "10.64.0.0/16", []string{prefix4 + ", announced"}, []string{"receipt", "ok", "installed at leaf on eth0"})
+	r.waitTrace(h.Node, "::/0", []string{"::/0, learnt from a gateway"}, []string{"kernel", "ok"})
+	r.waitTrace(r.leaf, "10.65.0.1", []string{"frame", "fault", "no neighbour announces 10.65.0.1/32"})
+	for arguments, want := range map[string]string{"swp1": "not a prefix", "10.64.0.1 --from fc00::1": "different address families", "--from leaf": "not a client's IP address"} {
+		status, output := r.leaf.Pipe("", append([]string{"doctor"}, strings.Fields(arguments)...)...)
+		r.Must(rig.Equal("the status of doctor "+arguments, status, 2))
+		r.Must(rig.HasLine(output, want))
+	}
+}
 
-	r.Link(h.Node, "mgmt0", r.Host("other"), "mgmt0")
-	h.IP("route replace 0.0.0.0/0 dev mgmt0")
-	r.waitDoctor(h.Node, nil, diagnosis{"warning: replies leave by another interface", "remove that default route"})
-	h.IP("route delete 0.0.0.0/0 dev mgmt0")
+func TestDoctorOnADualHomedHypervisor(t *testing.T) {
+	t.Parallel()
+	r := newRack(t)
+	r.leaf.StartDaemon(kernelBackend + leafConfig + offersGateway)
+	h, guest := r.Router("host"), r.Host("guest")
+	r.Link(r.leaf, "swp1", h, "eth0")
+	_, second := r.Link(r.leaf, "swp2", h, "port1")
+	tap, inside := r.Link(h, "tap0", guest, "eth0")
+	guest.AddAddresses("lo", prefix4)
+	r.Must(inside.DefaultVia(tap))
+	h.IP("link property add dev port1 altname fabric1", fmt.Sprintf("route add %s via inet6 %s dev tap0", prefix4, inside.LinkLocal()),
+		"route add blackhole 10.64.0.0/24")
+	h.StartDaemon(strings.Replace(takesGateway, `"eth*"`, `["eth*", "fabric1"]`, 1) + fixed(prefix4))
+	r.leaf.WaitPing(prefix4)
+	r.waitDoctor(h, nil)
+	r.waitTrace(h, prefix4, []string{"forwarding", "ok", "dev tap0"}, []string{"way back", "ok", "dev eth0", "dev port1"})
 
+	for _, link := range []string{"tap0", "port1"} {
+		r.Must(h.Sysctl(map[string]string{"ipv4/conf/" + link + "/forwarding": "0"}))
+		r.mend(h, diagnosis{"IPv4 forwarding is off on " + link, link + ".forwarding=1"})
+		r.waitDoctor(h, nil)
+	}
+	h.IP("link set port1 mtu 9000")
+	r.mend(h, diagnosis{"warning: large packets are lost", "ip link set port1 mtu 1500"})
 	h.Call("drain")
-	r.mend(h.Node, diagnosis{"warning: this machine is drained", "undrain"})
-	h.Call("drain", "--withdraw")
-	r.mend(h.Node, diagnosis{"drained, and announces nothing", "undrain"})
-	r.Must(h.port.Down())
-	r.mend(h.Node, diagnosis{"every port is down: eth0", "ip link set eth0 up"})
+	r.mend(h, diagnosis{"warning: this machine is drained", "undrain"})
+	r.waitDoctor(h, nil)
+
+	r.leaf.IP("link set swp2 down")
+	r.waitDoctor(h, nil, diagnosis{"warning: an uplink is down, with no carrier: " + second.Name, "cable"})
+	r.waitDoctor(r.leaf, nil)
 	r.leaf.WaitPing(prefix4)
 }
 
@@ -86,41 +174,52 @@ func TestDoctorOnLooseFiltering(t *testing.T) {
 
 	other.Call("drain")
 	r.mend(r.leaf, diagnosis{"rp_filter drops IPv4 packets on swp2", "net.ipv4.conf.all.rp_filter=0"})
-	r.Link(h.Node, "mgmt0", other.Node, "mgmt0")
-	h.IP("route replace 0.0.0.0/0 dev mgmt0")
-	r.mend(h.Node, diagnosis{"rp_filter drops IPv4 packets on eth0", "net.ipv4.conf.eth0.rp_filter=0"})
+	r.waitDoctor(r.leaf, nil)
 }
 
-func TestDoctorOnTheWayToAPeer(t *testing.T) {
+func TestDoctorOnAnIGP(t *testing.T) {
 	t.Parallel()
+	for _, protocol := range []struct{ name, daemon, config, prefix, filter string }{
+		{"OSPF", "ospfd", ospfConfig, prefix4, "router ospf\nredistribute openfabric route-map NONE"},
+		{"OSPFv3", "ospf6d", ospf6Config, prefix6, "router ospf6\nredistribute openfabric route-map NONE"},
+		{"IS-IS", "isisd", isisConfig, prefix4, "router isis lab\nredistribute ipv4 openfabric level-2 route-map NONE"},
+	} {
+		t.Run(protocol.name, func(t *testing.T) {
+			t.Parallel()
+			r := newRack(t)
+			spine := r.startSpine(protocol.daemon, protocol.config)
+			r.leaf.StartDaemon(leafConfig)
+			r.startHost(protocol.prefix)
+			spine.WaitPing(protocol.prefix)
+			r.waitDoctor(r.leaf, nil)
+			r.waitTrace(r.leaf, protocol.prefix, []string{"policy out", "ok", protocol.name + " database"}, []string{"peer", "ok"})
+
+			spine.IP("link set fabric down")
+			r.waitDoctor(r.leaf, nil, diagnosis{protocol.name + " has no adjacency", "uplinks"})
+			spine.IP("link set fabric up")
+			r.leaf.ConfigureFRR(strings.Split("route-map NONE deny 1\nexit\n"+protocol.filter, "\n")...)
+			r.waitDoctor(r.leaf, nil, diagnosis{"route-map NONE", "permit the prefix"})
+		})
+	}
+}
+
+func TestDoctorOnManyPrefixes(t *testing.T) {
+	t.Parallel()
+	const count = 6000 // more than are followed to the end
 	r := newRack(t)
-	spine := r.Router("spine")
-	r.Link(r.leaf, "uplink", spine, "leaf")
-	spine.AddAddresses("lo", manual.Spine4, manual.Spine6)
-	spine.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Config: manual.Spine("leaf")})
-	r.leaf.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Config: manual.Text(t, "README.md", "A leaf", "frr")})
-	r.leaf.StartDaemon(leafConfig)
-	r.startHost(prefix4, prefix6)
-	spine.WaitRoute(prefix6, "leaf")
+	spine := r.startSpine("bgpd", bgpConfig)
+	r.leaf.StartDaemon(leafConfig + "max_prefixes = 10000\n" + offersGateway)
+	h := r.addHost()
+	h.IP("route add local 10.64.0.0/12 dev lo")
+	h.StartDaemon(takesGateway)
+	prefixes := hostRoutes("10.64.0.0", count)
+	status, output := h.Pipe(strings.Join(prefixes, "\n"), "announce", "-")
+	r.Must(rig.Equal("announce: "+output, status, 0))
+	spine.WaitPing(prefixes[count-1])
 	r.waitDoctor(r.leaf, nil)
+	r.waitDoctor(h.Node, nil)
 
-	const router, ipv4, ipv6 = "router bgp 65001", "address-family ipv4 unicast", "address-family ipv6 unicast"
-	r.leaf.ConfigureFRR(router, "neighbor uplink timers connect 1", "bgp ebgp-requires-policy", "end", "clear bgp * soft")
-	r.waitDoctor(r.leaf, nil, diagnosis{"keeps the routes of ipv4", "no bgp ebgp-requires-policy"}, diagnosis{"keeps the routes of ipv6", "vtysh"})
-	r.leaf.ConfigureFRR("bgp route-map delay-timer 1", "route-map ALL permit 1", "route-map NONE deny 1", router, ipv6, "neighbor uplink route-map ALL out")
-	r.mend(r.leaf, diagnosis{"keeps the routes of ipv4", "no bgp ebgp-requires-policy"})
-	spine.WaitRoute(prefix4, "leaf")
-
-	r.leaf.ConfigureFRR(router, ipv6, "no redistribute openfabric")
-	r.mend(r.leaf, diagnosis{"bgpd has no redistribute line for our routes of ipv6", ipv6})
-	r.leaf.ConfigureFRR(router, ipv6, "no neighbor uplink activate")
-	r.mend(r.leaf, diagnosis{"no BGP peer is activated for ipv6", "neighbor uplink activate"})
-	spine.WaitRoute(prefix6, "leaf")
-
-	r.leaf.ConfigureFRR(router, ipv4, "neighbor uplink route-map NONE out")
-	r.waitDoctor(r.leaf, nil, diagnosis{"sent to no peer: " + prefix4, "outbound route-map"})
-	r.leaf.ConfigureFRR(router, ipv4, "redistribute openfabric route-map NONE")
-	r.waitDoctor(r.leaf, nil, diagnosis{"not in bgpd's table for ipv4: " + prefix4, "the redistribute line"})
-	r.leaf.ConfigureFRR(router, "neighbor uplink shutdown")
-	r.waitDoctor(r.leaf, nil, diagnosis{"no BGP session for ipv4", "neighbors uplink"}, diagnosis{"no BGP session for ipv6", "neighbors uplink"})
+	r.Must(r.leaf.SetForwarding(false))
+	r.waitDoctor(r.leaf, nil, diagnosis{"IPv4 forwarding is off", "ip_forward=1"})
+	r.waitTrace(r.leaf, prefixes[count-1], []string{"forwarding", "fault"})
 }

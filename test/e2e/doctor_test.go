@@ -17,9 +17,9 @@ import (
 	"lldproute/test/lab"
 )
 
-var doctorFinding = regexp.MustCompile(`(?m)^(fault|warning): .*\n  fix: .*`)
+var doctorFinding = regexp.MustCompile(`(?m)^(fault|warning): .*\n  fix: .*(\n  note: .*)?`)
 
-// diagnosis is words of a finding's line, and of its fix. Those of a warning start with "warning: ".
+// diagnosis is words of a finding's line, and of its fix or note. Those of a warning start with "warning: ".
 type diagnosis struct{ fault, fix string }
 
 // waitDoctor waits until doctor, run in the node under any wrapper, finds these faults and no others.
@@ -69,16 +69,9 @@ func TestDoctorOnFRR(t *testing.T) {
 		diagnosis{"isisd has no redistribute line", "redistribute ipv4 openfabric level-2"})
 
 	r.leaf.FRR.Daemon("fabricd").Kill()
-	for _, lines := range [][]string{
-		{"router isis core", "redistribute ipv4 openfabric level-2"},
-		{"router bgp 65001", "address-family ipv4 unicast", "redistribute openfabric"},
-	} {
-		_, err := r.leaf.FRR.Vtysh(append([]string{"configure"}, lines...)...)
-		r.Must(err)
-		r.leaf.WaitRoute(prefix4, "swp1")
-		r.waitDoctor(r.leaf, nil)
-		r.leaf.FRR.Daemon("isisd").Kill() // so that bgpd's line has to do alone
-	}
+	r.leaf.WaitRoute(prefix4, "swp1")
+	r.leaf.ConfigureFRR("router bgp 65001", "address-family ipv4 unicast", "redistribute openfabric")
+	r.waitDoctor(r.leaf, nil, diagnosis{"warning: bgpd has no neighbor", "router bgp 65001"})
 	r.waitDoctor(h.Node, nil)
 
 	r.Must(r.leaf.Daemon.Stop(syscall.SIGTERM))
@@ -120,9 +113,9 @@ func TestDoctorOnTheMachine(t *testing.T) {
 		diagnosis{`[[port]] #2 matches no interface: match = ["uplink*"]`, "swp1"},
 		diagnosis{"IPv4 forwarding is off", "net.ipv4.ip_forward=1"},
 		diagnosis{"IPv6 forwarding is off", "net.ipv6.conf.all.forwarding=1"},
-		diagnosis{"strict reverse-path filtering on swp1", "net.ipv4.conf.swp1.rp_filter=0"},
+		diagnosis{"warning: strict reverse-path filtering on swp1", "net.ipv4.conf.swp1.rp_filter=0"},
 		diagnosis{"no connection to ospf", "the other end runs"},
-		diagnosis{"nothing is heard on swp1", "ethtool --set-priv-flags swp1"})
+		diagnosis{"no LLDP frame is received on swp1", "ethtool --set-priv-flags swp1"})
 
 	r.Must(r.leaf.Daemon.Stop(syscall.SIGTERM))
 	r.Must(r.leaf.Daemon.Configure(kernelBackend + leafConfig))
@@ -172,7 +165,7 @@ func TestDoctorOnPrefixes(t *testing.T) {
 	unnumbered := r.addHost(prefix6)
 	r.Must(r.leaf.Sysctl(map[string]string{"ipv6/conf/swp3/disable_ipv6": "1"}))
 	unnumbered.StartDaemon(hostPorts + loopbackSource)
-	r.waitDoctor(r.leaf, nil, conflict, diagnosis{"pending on swp3, no next hop", "enable IPv6"})
+	r.waitDoctor(r.leaf, nil, conflict, diagnosis{"IPv6 is disabled on swp3", "swp3.disable_ipv6=0"})
 
 	var routes []string
 	for _, prefix := range hostRoutes("fc00::", 2000) {

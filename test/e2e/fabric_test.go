@@ -88,17 +88,23 @@ func TestFabric(t *testing.T) {
 		t.Run(protocol.name, func(t *testing.T) {
 			t.Parallel()
 			r := newRack(t)
-			spine := r.Router("spine")
-			r.Link(r.leaf, "fabric", spine, "fabric")
-			for i, router := range []*rig.Node{r.leaf, spine} {
-				self, peer := 1+i, 2-i
-				router.AddAddresses("fabric", fmt.Sprintf("10.1.0.%d/24", self), fmt.Sprintf("fd00:1::%d/64", self))
-				router.StartFRR(lab.FRRConfig{Daemons: []string{protocol.daemon}, Config: fmt.Sprintf(protocol.config, self, peer)})
-			}
+			spine := r.startSpine(protocol.daemon, protocol.config)
 			r.leaf.StartDaemon(leafConfig)
 			testLife(t, r, spine, protocol.prefixes)
 		})
 	}
+}
+
+// startSpine cables a spine to the leaf, and starts FRR on both with one of the configs above.
+func (r *rack) startSpine(daemon, config string) *rig.Node {
+	spine := r.Router("spine")
+	r.Link(r.leaf, "fabric", spine, "fabric")
+	for i, router := range []*rig.Node{r.leaf, spine} {
+		self, peer := 1+i, 2-i
+		router.AddAddresses("fabric", fmt.Sprintf("10.1.0.%d/24", self), fmt.Sprintf("fd00:1::%d/64", self))
+		router.StartFRR(lab.FRRConfig{Daemons: []string{daemon}, Config: fmt.Sprintf(config, self, peer)})
+	}
+	return spine
 }
 
 func testLife(t *testing.T, r *rack, spine *rig.Node, prefixes []string) {

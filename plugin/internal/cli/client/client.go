@@ -17,6 +17,17 @@ import (
 	"lldproute/plugin/internal/support/retry"
 )
 
+// The reasons why a daemon cannot be asked, beside fs.ErrPermission.
+var (
+	ErrAbsent = errors.New("no daemon is listening")
+	ErrFrozen = errors.New("does not answer")
+)
+
+// Absent returns the error for a socket that nobody listens on.
+func Absent(socket string) error {
+	return fmt.Errorf("%w on %s; start it with systemctl start lldproute, or name its socket with --socket", ErrAbsent, socket)
+}
+
 // Use runs f with a client of the daemon, and words its error for people.
 func Use(socket string, f func(*apiv1.Client) error) error {
 	client, err := apiv1.NewClient(socket)
@@ -33,7 +44,7 @@ func explain(socket string, err error) error {
 	case err == nil || !isStatus:
 		return err
 	case s.Code() == codes.DeadlineExceeded:
-		return fmt.Errorf("the daemon at %s does not answer; see whether it is frozen, with systemctl status lldproute", socket)
+		return fmt.Errorf("the daemon at %s %w; see whether it is frozen, with systemctl status lldproute", socket, ErrFrozen)
 	case s.Code() != codes.Unavailable:
 		return errors.New(s.Message())
 	}
@@ -41,9 +52,9 @@ func explain(socket string, err error) error {
 	conn, err := new(net.Dialer).DialContext(context.Background(), "unix", socket)
 	switch {
 	case errors.Is(err, fs.ErrPermission):
-		return fmt.Errorf("permission denied on %s; use sudo, or join the group that socket_group names", socket)
+		return fmt.Errorf("%w on %s; use sudo, or join the group that socket_group names", fs.ErrPermission, socket)
 	case retry.Absent(err):
-		return fmt.Errorf("no daemon is listening on %s; start it with systemctl start lldproute, or name its socket with --socket", socket)
+		return Absent(socket)
 	case err == nil:
 		_ = conn.Close()
 	}

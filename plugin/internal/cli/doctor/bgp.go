@@ -1,118 +1,198 @@
 package doctor
 
 import (
-	"context"
-	"encoding/json"
+	"fmt"
 	"maps"
 	"net/netip"
+	"regexp"
 	"slices"
-
-	"lldproute/frr/vty"
+	"strings"
 )
 
-// mostLookups limits the prefixes of a scope that bgpd is asked about, one command each.
-const mostLookups = 256
-
-// bgpNeighbor is from "show bgp neighbors json".
-type bgpNeighbor struct {
-	State    string `json:"bgpState"`
-	Families map[string]struct {
-		// RequiresPolicy is a message, if RFC 8212 discards what we would send.
-		RequiresPolicy string `json:"outboundEbgpRequiresPolicy"`
-	} `json:"addressFamilyInfo"`
-}
+// mostListed is the most routes of one peer that are fetched from bgpd.
+const mostListed = 10000
 
 // bgpRoute is from "show bgp PREFIX json". The place of advertisedTo depends on FRR's release.
 type bgpRoute struct {
+	Prefix       netip.Prefix        `json:"prefix"`
 	AdvertisedTo map[string]struct{} `json:"advertisedTo"`
 	Paths        []bgpPath           `json:"paths"`
 }
 
 type bgpPath struct {
 	AdvertisedTo map[string]struct{} `json:"advertisedTo"`
+	Valid        bool                `json:"valid"`
 	// Suppressed is set if an aggregate is sent in its place.
 	Suppressed bool `json:"suppressed"`
+	Community  struct {
+		Text string `json:"string"`
+	} `json:"community"`
 }
 
-func (r bgpRoute) isSent() bool {
-	return len(r.AdvertisedTo) > 0 || slices.ContainsFunc(r.Paths, func(p bgpPath) bool { return p.Suppressed || len(p.AdvertisedTo) > 0 })
-}
-
-func showBGP[T any](client *vty.Client, vrf string, words ...string) (value T, err error) {
-	text, err := client.Run(slices.Concat([]string{"show", "bgp", "vrf", vrf}, words, []string{"json"})...)
-	if err == nil {
-		err = json.Unmarshal([]byte(text), &value)
+func (r bgpRoute) sentTo() []string {
+	peers := slices.Collect(maps.Keys(r.AdvertisedTo))
+	for _, p := range r.Paths {
+		peers = slices.AppendSeq(peers, maps.Keys(p.AdvertisedTo))
 	}
-	return value, err
+	slices.Sort(peers)
+	return slices.Compact(peers)
 }
 
-// checkBGP follows prefixes from bgpd's table to its peers.
-func (e *exam) checkBGP(ctx context.Context, x *exporter, prefixes []netip.Prefix) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	client, err := vty.Dial(ctx, e.cfg.FRR.VTYSocket("bgpd"))
-	if err == nil {
-		defer func() { _ = client.Close() }()
-		err = e.followBGP(client, x, prefixes)
-	}
+func (r bgpRoute) any(is func(bgpPath) bool) bool { return slices.ContainsFunc(r.Paths, is) }
+
+var (
+	redistributeMap = regexp.MustCompile(`^redistribute .*route-map`)
+	outboundPolicy  = regexp.MustCompile(`^neighbor \S+ ((route-map|prefix-list|filter-list|distribute-list) \S+ out|maximum-prefix-out .*|advertise-map .*)$`)
+	inboundPolicy   = regexp.MustCompile(`^neighbor \S+ (route-map|prefix-list|filter-list|distribute-list) \S+ in$`)
+	tableMap        = regexp.MustCompile(`^table-map `)
+	keptHome        = regexp.MustCompile(`(?i)no-?export|no-?advertise|local-?AS`)
+)
+
+// followBGP follows a prefix from bgpd's table to its peers.
+func (e *exam) followBGP(x *exporter, prefix netip.Prefix) (exportTrail, error) {
+	route, err := showBGP[bgpRoute](e.frr, x.scope.vrf, x.scope.family, "unicast", prefix.String())
 	if err != nil {
-		e.warn("see that bgpd answers in vtysh", "cannot ask bgpd about %s: %v", x.scope, err)
+		return exportTrail{}, err
 	}
-}
-
-func (e *exam) followBGP(client *vty.Client, x *exporter, prefixes []netip.Prefix) error {
-	neighbors, err := showBGP[map[string]bgpNeighbor](client, x.scope.vrf, "neighbors")
-	// Without peers of its own, a VRF may leak its routes or export them to EVPN.
-	if err != nil || len(neighbors) == 0 || !e.checkSessions(x, neighbors) {
-		return err
-	}
-	var absent, unsent []string
-	for _, prefix := range prefixes[:min(len(prefixes), mostLookups)] {
-		route, err := showBGP[bgpRoute](client, x.scope.vrf, x.scope.family, "unicast", prefix.String())
-		switch {
-		case err != nil:
-			return err
-		case len(route.Paths) == 0:
-			absent = append(absent, prefix.String())
-		case !route.isSent():
-			unsent = append(unsent, prefix.String())
+	peers, err := e.bgpPeers(x.scope.vrf)
+	trail := unexported(e.inTable(x, prefix, route))
+	if len(peers) == 0 {
+		// Without peers of its own, a VRF may leak its routes or export them to EVPN.
+		if x.scope.vrf == defaultVRF && err == nil && len(e.cfg.BGP.Accept) == 0 {
+			trail.peer = outcome{findings: []Finding{warning("bgpd has no neighbor, so our routes stay on this router").fix("add a neighbor to " + x.router)}}
 		}
+		return trail, err
 	}
-	if len(absent) > 0 {
-		e.report("permit it in the route-map of the redistribute line", "redistributed, but not in bgpd's table for %s: %s", x.scope, some(absent))
-	}
-	if len(unsent) > 0 {
-		e.report("permit it in the peers' outbound route-map, prefix-list or filter-list, and set no community such as no-export on it",
-			"in bgpd's table for %s, but sent to no peer: %s", x.scope, some(unsent))
-	}
-	return nil
-}
-
-// checkSessions reports whether some peer can be sent the routes of a scope.
-func (e *exam) checkSessions(x *exporter, neighbors map[string]bgpNeighbor) bool {
-	names := slices.Sorted(maps.Keys(neighbors))
-	var down, barred, open []string
-	for _, name := range names {
-		switch family, active := neighbors[name].Families[x.scope.family+"Unicast"]; {
-		case !active:
-		case neighbors[name].State != "Established":
-			down = append(down, name)
-		case family.RequiresPolicy != "":
-			barred = append(barred, name)
-		default:
-			open = append(open, name)
-		}
-	}
-	switch {
-	case len(barred) > 0:
-		e.reportOrWarn(len(open) == 0, vtysh(x.router, "no bgp ebgp-requires-policy")+" -c end -c 'clear bgp vrf "+x.scope.vrf+" * soft'",
-			"ebgp-requires-policy keeps the routes of %s from peers that have no outbound route-map: %s", x.scope, some(barred))
-	case len(open) > 0:
-	case len(down) > 0:
-		e.report("see the reason in vtysh, with show bgp vrf "+x.scope.vrf+" neighbors "+down[0],
-			"no BGP session for %s is established: %s", x.scope, some(down))
+	open, problems := e.checkSessions(x, peers)
+	switch sentTo := route.sentTo(); {
+	case len(open) == 0:
+		trail.policy, trail.peer = skipped("no peer can be sent it"), failed(problems...)
+	case len(sentTo) > 0:
+		sentTo = peers.names(sentTo)
+		problems = append(problems, e.checkASPath(x, prefix, peers, sentTo)...)
+		trail.policy, trail.peer = passed("permitted"), passed("sent to %s, whose own policy may still refuse it", some(sentTo)).unless(problems)
+	case route.any(func(p bgpPath) bool { return p.Suppressed }):
+		trail.policy, trail.peer = passed("an aggregate is sent in its place"), passed("established with %s", some(open)).unless(problems)
 	default:
-		e.report(x.enter("neighbor "+names[0]+" activate"), "no BGP peer is activated for %s: %s", x.scope, some(names))
+		trail.policy = failed(whyUnsent(x, route))
 	}
-	return len(open) > 0
+	return trail, nil
+}
+
+func (e *exam) inTable(x *exporter, prefix netip.Prefix, route bgpRoute) outcome {
+	switch filters := x.matching(redistributeMap); {
+	case route.any(func(p bgpPath) bool { return p.Valid }):
+		return passed("bgpd has %s in its table", prefix)
+	case slices.Contains(x.originated, prefix):
+		return failed(fault("'network %s' stands for our routes, but zebra has no route to exactly that prefix", prefix).
+			fix(x.enter("redistribute " + e.routeSource())).note("or add a blackhole route for the network"))
+	case filters != nil:
+		return failed(fault("not in bgpd's table for %s, because of %s", x.scope, some(filters)).fix("permit the prefix in that route-map"))
+	default:
+		return failed(fault("redistributed, but not in bgpd's table for %s", x.scope).fix("see in vtysh, with show ip route, whether zebra selects another protocol's route"))
+	}
+}
+
+func whyUnsent(x *exporter, route bgpRoute) Finding {
+	for _, p := range route.Paths {
+		if community := keptHome.FindString(p.Community.Text); community != "" {
+			return fault("in bgpd's table for %s, but sent to no peer because of the community %s", x.scope, community).
+				fix("remove the community from the route-map that sets it")
+		}
+	}
+	if policies := x.matching(outboundPolicy); policies != nil {
+		return fault("in bgpd's table for %s, but sent to no peer because of the outbound policy %s", x.scope, strings.Join(policies, ", ")).
+			fix("permit the prefix there; a route-map or list that is not defined denies everything")
+	}
+	return fault("in bgpd's table for %s, but sent to no peer", x.scope).fix("run doctor again in a moment; if it stays so, see show bgp update-groups in vtysh")
+}
+
+// checkASPath finds a prefix that each peer drops as a loop. Only a route-map can put the peer's AS into its path.
+func (e *exam) checkASPath(x *exporter, prefix netip.Prefix, peers bgpPeers, sentTo []string) []Finding {
+	if !slices.ContainsFunc(x.lines, func(line string) bool { return strings.Contains(line, " route-map ") }) {
+		return nil
+	}
+	looping := peers.matching(func(peer bgpPeer) bool {
+		if !slices.Contains(sentTo, peer.name) || peer.family(x.scope).Sent > mostListed {
+			return false
+		}
+		sent, _ := showBGP[struct {
+			Routes map[netip.Prefix]struct {
+				Path string `json:"path"`
+			} `json:"advertisedRoutes"`
+		}](e.frr, x.scope.vrf, x.scope.family, "unicast", "neighbors", peer.name, "advertised-routes")
+		return slices.Contains(strings.Fields(sent.Routes[prefix].Path), fmt.Sprint(peer.RemoteAS))
+	})
+	if len(looping) < len(sentTo) {
+		return nil
+	}
+	return []Finding{fault("sent to %s with the peer's own AS in the AS path, so it is dropped there as a loop", some(looping)).
+		fix("prepend only this router's AS in the route-map").note("a peer with allowas-in accepts it all the same")}
+}
+
+// whyNotInstalled finds a route-map between bgpd and the kernel.
+func (e *exam) whyNotInstalled(s scope, addr netip.Addr) []Finding {
+	for _, x := range e.exportersOf(s) {
+		if filters := x.matching(tableMap); filters != nil {
+			return []Finding{fault("bgpd keeps routes from zebra, by %s", some(filters)).fix("permit the route to " + addr.String() + " in that route-map")}
+		}
+	}
+	return e.frr.zebraFilter(addr, "bgp")
+}
+
+// endsFromBGP returns far ends in what the peers have sent, for a kernel that has none of it.
+func (e *exam) endsFromBGP(s scope, table uint32) (ends []farEnd) {
+	peers, _ := e.bgpPeers(s.vrf) // without bgpd there are none
+	for _, peer := range peers {
+		link := e.peerLink(peer, s.vrf)
+		if accepted := peer.family(s).Accepted; accepted == 0 || accepted > mostListed || link == nil {
+			continue
+		}
+		received, _ := showBGP[struct {
+			Routes map[netip.Prefix][]struct{} `json:"routes"`
+		}](e.frr, s.vrf, s.family, "unicast", "neighbors", peer.name, "routes")
+		for _, prefix := range slices.SortedFunc(maps.Keys(received.Routes), netip.Prefix.Compare) {
+			if far, found := e.endIn(prefix, table); found && len(ends) < mostFarEnds && !e.receives(prefix) {
+				far.link = link
+				ends = append(ends, far)
+			}
+		}
+	}
+	return ends
+}
+
+// checkPeersSendRoutes finds a router that gives its hosts' prefixes to the fabric and gets no route in return.
+func (e *exam) checkPeersSendRoutes(f *flow) []Finding {
+	s := f.scope()
+	i := slices.IndexFunc(e.exportersOf(s), func(x *exporter) bool { return x.daemon == "bgpd" })
+	peers, _ := e.bgpPeers(s.vrf) // without bgpd there are none
+	if i < 0 || len(peers) == 0 {
+		return nil
+	}
+	x := e.exportersOf(s)[i]
+	var silent []string
+	isUnnumbered := false
+	for _, peer := range peers {
+		if peer.State != established || !peer.isActive(s) {
+			continue
+		}
+		if peer.family(s).Accepted > 0 || e.routesBy(e.peerLink(peer, s.vrf), f) {
+			return nil
+		}
+		silent, isUnnumbered = append(silent, peer.name), isUnnumbered || e.kernel.Link(peer.name) != nil
+	}
+	switch policies := x.matching(inboundPolicy); {
+	case silent == nil:
+		return nil
+	case peers.any(func(p bgpPeer) bool { return p.family(s).NeedsInbound != "" }):
+		return []Finding{requiresPolicy(x, silent)}
+	case policies != nil:
+		return []Finding{fault("replies have no route back, since the inbound policy %s accepts no route of %s", strings.Join(policies, ", "), s).
+			fix("permit the fabric's prefixes, or a default route, there")}
+	case isUnnumbered: // a numbered link is itself a network to answer
+		return []Finding{fault("replies have no route back, since %s sends no route of %s", some(silent), s).
+			fix("have the peer advertise the fabric's prefixes, or a default route")}
+	default:
+		return nil
+	}
 }

@@ -1,102 +1,101 @@
 package doctor
 
 import (
-	"errors"
 	"net/netip"
 	"slices"
+	"strings"
 
-	"github.com/vishvananda/netlink"
-	"golang.org/x/sys/unix"
-
-	apiv1 "lldproute/plugin/api/v1"
+	"lldproute/plugin/internal/cli/doctor/firewall"
+	"lldproute/plugin/internal/cli/doctor/netpath"
 	"lldproute/plugin/internal/core/announce"
 	"lldproute/plugin/internal/model"
-	"lldproute/plugin/internal/support/rtnl"
 )
 
-// checkDelivery looks for prefixes that draw traffic which the kernel would drop or send back.
-// The daemon has judged those of a source already, and a locator needs no route until it has a SID.
-func (e *exam) checkDelivery() {
-	var sent []netip.Prefix
-	ports := map[string]bool{}
-	for _, a := range e.announcements {
-		if prefix, err := netip.ParsePrefix(a.GetPrefix()); err == nil && len(a.GetPorts()) > 0 && !a.GetLocator() && !hasSource(a) {
-			sent = append(sent, prefix)
-			for _, port := range a.GetPorts() {
-				ports[port] = true
-			}
+// deliveryStage follows a packet from an uplink to the prefix's address, on this host or behind it.
+func (e *exam) deliveryStage(f *flow) outcome {
+	if f.announcement.GetLocator() || len(f.links) == 0 {
+		return skipped("a locator needs no route until it has a SID").andEnds()
+	}
+	route, served := e.uplinks().serving(f.prefix, e.kernel.Overlapping(f.prefix))
+	switch {
+	case !served:
+		return e.whyUndeliverable(f)
+	case route.Type == model.RouteBlackhole:
+		return skipped("its blackhole route says that NAT or eBPF serves it").andEnds()
+	}
+	if f.address = firstAddress(f.prefix); route.Prefix.Bits() > f.prefix.Bits() {
+		f.address = firstAddress(route.Prefix)
+	}
+	var found []Finding
+	var way netpath.Way
+	for _, link := range f.links {
+		far := e.hostFarEnds(f)[0]
+		packet := netpath.Packet{From: far.address, To: f.address, In: link}
+		way = e.kernel.Lookup(packet)
+		if !way.IsRouted() || way.Route.Prefix.Bits() == 0 {
+			// A rule that selects by a mark may still lead to a table of its own.
+			return failed(e.blame("packets from "+link.Name, packet, way).warnIf(route.Type == model.RouteUnicast && route.Table != link.Table))
 		}
-	}
-	if len(sent) == 0 || e.kernel == nil {
-		return
-	}
-	uplinks := uplinks{}
-	for port := range ports {
-		if link, err := netlink.LinkByName(e.routedBy(port)); err == nil { // it may just have gone
-			uplinks[link.Attrs().Index] = link.Type()
+		request := firewall.Packet{Kind: firewall.Request, IPv4: f.isIPv4(), In: link.Name, From: far.exactly(), To: f.address}
+		if f.guest = e.firstLink(way); f.guest != nil {
+			request.Out, found = f.guest.Name, append(found, checkForwarding(link, f.isIPv4())...)
 		}
+		found = slices.Concat(found, e.checkIPsec("packets from "+link.Name, packet, way), e.checkTraffic("packets from "+link.Name, request))
 	}
-	if missing := uplinks.undeliverable(sent, e.kernel); len(missing) > 0 {
-		e.report("add the address to lo, or a route to the guest that has it, or stop announcing it; if NAT or eBPF serves it, add a blackhole route",
-			"announced, but this host has no address or route for it: %s", some(missing))
+	if f.guest != nil {
+		return passed("forwarded by the route %s%s", e.kernel.Describe(way.Route), e.firewallUnseen()).unless(found)
 	}
+	return passed("%s is an address of this host%s", f.address, e.firewallUnseen()).unless(append(found, checkEcho(f.isIPv4())...))
 }
 
-func hasSource(a *apiv1.Announcement) bool {
-	return slices.ContainsFunc(a.GetOwners(), func(owner string) bool { return announce.Owner(owner).IsSource() })
-}
-
-// listRoutes lists all tables, and so the host's addresses too, as local routes.
-func listRoutes() (routes []model.KernelRoute, err error) {
-	const attempts = 5
-	for range attempts {
-		routes = nil
-		err = rtnl.Dump(unix.RTM_GETROUTE, func(m rtnl.Message) error {
-			if r, ok := rtnl.ParseRoute(m.Body); ok {
-				routes = append(routes, r)
-			}
-			return nil
-		})
-		if !errors.Is(err, rtnl.ErrInterrupted) {
-			break
-		}
+func (e *exam) whyUndeliverable(f *flow) outcome {
+	if link := e.linkWith(f.prefix); link != nil && f.prefix.IsSingleIP() && link.Up {
+		return failed(fault("%s has the address, but its local route has been deleted", link.Name).
+			fix(command("ip", "route", "add", "local", f.prefix.String(), "dev", link.Name, "table", "local")))
 	}
-	return routes, err
+	if slices.ContainsFunc(f.announcement.GetOwners(), func(owner string) bool { return announce.Owner(owner).IsSource() }) {
+		return skipped("its source's table only lists it").andEnds()
+	}
+	return failed(fault("announced, but this host has no address or route for it").
+		fix("add the address to lo, or a route to the guest that has it, or stop announcing it; if NAT or eBPF serves it, add a blackhole route"))
 }
 
-// uplinks are the kinds of the links that announcements go out by, by index.
-type uplinks map[int]string
+func checkEcho(ipv4 bool) []Finding {
+	setting := "ipv6/icmp/echo_ignore_all"
+	if ipv4 {
+		setting = "ipv4/icmp_echo_ignore_all"
+	}
+	if netpath.Sysctl(setting) != "1" {
+		return nil
+	}
+	setting = "net." + strings.ReplaceAll(setting, "/", ".")
+	return []Finding{warning("this host answers no ping, since %s is 1", setting).fix(sysctl(setting + "=0"))}
+}
+
+// uplinks are the links that announcements go out by.
+type uplinks []*netpath.Link
+
+func (e *exam) uplinks() uplinks { return e.linksOf(advertises(hostRoutes)) }
 
 // delivers reports whether a route ends on this host or behind it.
 func (u uplinks) delivers(r model.KernelRoute) bool {
 	return r.Type == model.RouteLocal || r.Type == model.RouteUnicast && r.Prefix.Bits() > 0 &&
 		(len(r.Hops) == 0 || slices.ContainsFunc(r.Hops, func(hop model.KernelHop) bool {
-			kind, isUplink := u[hop.Index]
-			return !hop.Dead && (!isUplink || kind == "bridge" && !hop.Gateway.IsValid())
+			i := slices.IndexFunc(u, func(link *netpath.Link) bool { return link.Index == hop.Index })
+			return !hop.Dead && (i < 0 || u[i].Kind == "bridge" && !hop.Gateway.IsValid())
 		}))
 }
 
-// undeliverable returns the prefixes that overlap no route that delivers, and have no blackhole route of their own.
-func (u uplinks) undeliverable(prefixes []netip.Prefix, routes []model.KernelRoute) (missing []string) {
-	delivered, blackholes := map[netip.Prefix]bool{}, map[netip.Prefix]bool{}
-	var starts []netip.Addr
-	for _, r := range routes {
-		if u.delivers(r) {
-			delivered[r.Prefix], starts = true, append(starts, r.Prefix.Addr())
-		} else if r.Type == model.RouteBlackhole {
-			blackholes[r.Prefix] = true
+// serving picks, from the routes that overlap a prefix, one that delivers some of it, or else the prefix's own blackhole route.
+func (u uplinks) serving(prefix netip.Prefix, routes []model.KernelRoute) (model.KernelRoute, bool) {
+	for _, serves := range []func(model.KernelRoute) bool{
+		func(r model.KernelRoute) bool { return r.Type == model.RouteLocal },
+		u.delivers,
+		func(r model.KernelRoute) bool { return r.Type == model.RouteBlackhole && r.Prefix == prefix },
+	} {
+		if i := slices.IndexFunc(routes, serves); i >= 0 {
+			return routes[i], true
 		}
 	}
-	slices.SortFunc(starts, netip.Addr.Compare)
-	for _, prefix := range prefixes {
-		i, _ := slices.BinarySearchFunc(starts, prefix.Addr(), netip.Addr.Compare)
-		served := blackholes[prefix] || i < len(starts) && prefix.Contains(starts[i])
-		for bits := prefix.Bits() - 1; bits > 0 && !served; bits-- {
-			served = delivered[netip.PrefixFrom(prefix.Addr(), bits).Masked()]
-		}
-		if !served {
-			missing = append(missing, prefix.String())
-		}
-	}
-	return missing
+	return model.KernelRoute{}, false
 }

@@ -7,7 +7,7 @@ import (
 	"lldproute/plugin/internal/model"
 )
 
-func TestUndeliverable(t *testing.T) {
+func TestServing(t *testing.T) {
 	const uplink, bridge, tap = 1, 2, 3
 	gateway := netip.MustParseAddr("10.0.0.1")
 	for name, c := range map[string]struct {
@@ -17,7 +17,6 @@ func TestUndeliverable(t *testing.T) {
 		served bool
 	}{
 		"an address within":      {"10.64.1.9/32", model.RouteLocal, model.KernelHop{Index: uplink}, true},
-		"an address outside":     {"10.64.2.0/32", model.RouteLocal, model.KernelHop{Index: uplink}, false},
 		"a route around":         {"10.64.0.0/16", model.RouteUnicast, model.KernelHop{Index: tap}, true},
 		"a default route":        {"0.0.0.0/0", model.RouteUnicast, model.KernelHop{Index: tap}, false},
 		"no carrier":             {"10.64.1.0/24", model.RouteUnicast, model.KernelHop{Index: tap, Dead: true}, false},
@@ -28,9 +27,9 @@ func TestUndeliverable(t *testing.T) {
 		"a blackhole around":     {"10.64.0.0/16", model.RouteBlackhole, model.KernelHop{}, false},
 	} {
 		routes := []model.KernelRoute{{Prefix: netip.MustParsePrefix(c.route), Type: c.kind, Hops: []model.KernelHop{c.hop}}}
-		missing := uplinks{uplink: "device", bridge: "bridge"}.undeliverable([]netip.Prefix{netip.MustParsePrefix("10.64.1.0/24")}, routes)
-		if (len(missing) == 0) != c.served {
-			t.Errorf("%s: missing %v", name, missing)
+		links := uplinks{{Index: uplink, Kind: "device"}, {Index: bridge, Kind: "bridge"}}
+		if _, served := links.serving(netip.MustParsePrefix("10.64.1.0/24"), routes); served != c.served {
+			t.Errorf("%s: served is %t", name, served)
 		}
 	}
 }

@@ -1,156 +1,142 @@
-// Package doctor looks for the reasons why a set-up does not work. It changes nothing.
+// Package doctor follows each prefix through this machine, and a reply on the way back, and
+// names the first stage that fails. It changes nothing and sends no packet.
 package doctor
 
 import (
 	"cmp"
 	"context"
-	"net"
+	"errors"
+	"io/fs"
+	"net/netip"
 	"os"
 	"slices"
-	"strings"
+	"sync"
 
 	"lldproute/config"
-	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/plugin/internal/cli/client"
-	"lldproute/plugin/internal/model"
-	"lldproute/plugin/internal/support/configview"
-	"lldproute/plugin/internal/support/privilege"
+	"lldproute/plugin/internal/cli/doctor/firewall"
+	"lldproute/plugin/internal/cli/doctor/netpath"
 )
 
-// exam is one run.
+// Options say what to examine.
+type Options struct {
+	// ConfigPath is empty for the daemon's file, or without a daemon the usual one.
+	ConfigPath string
+	// Socket overrides that of the configuration.
+	Socket string
+	// Version is this program's.
+	Version string
+	// Prefix, if valid, is the only one to follow.
+	Prefix netip.Prefix
+	// Client, if valid, is the address that traffic comes from.
+	Client netip.Addr
+}
+
+// Report is the result of an examination.
+type Report struct {
+	// Traces are given only for Options.Prefix.
+	Traces []Trace
+	// Findings has the faults first, each kind in the order in which a prefix meets them.
+	Findings []Finding
+	// DaemonUnseen is whether this user may not ask the daemon, so that no prefix was followed.
+	DaemonUnseen bool
+}
+
+// exam is the evidence of one run.
 type exam struct {
-	cfg      *config.Config
-	findings []Finding
-	// kernel has the routes of all tables, and is nil if they cannot be listed.
-	kernel []model.KernelRoute
+	Options
+	cfg *config.Config
+	// configUnseen is whether this user may not read the files. cfg is then empty.
+	configUnseen bool
+	daemon       daemonView
+	kernel       *netpath.Kernel
+	// firewall is nil if it cannot be read.
+	firewall *firewall.Ruleset
+	frr      *frr
 
-	// These are what the daemon says, and nil if it does not answer.
-	status        *apiv1.GetStatusResponse
-	neighbors     []*apiv1.Neighbor
-	routes        []*apiv1.Route
-	announcements []*apiv1.Announcement
+	// The rest is worked out once, however many prefixes need it.
+	frames, backEnd func() []Finding
+	exporters       func() []*exporter
+	exceptions      func() []netip.Prefix
+	installed       func() map[scope]netip.Prefix
+	farEnds         map[scope][]farEnd
 }
 
-// Examine returns the findings on this machine, its FRR and the daemon at socket, in the order in which a prefix meets them.
-// version is this program's.
-func Examine(ctx context.Context, cfg *config.Config, socket, version string) []Finding {
-	e := &exam{cfg: cfg}
-	if err := client.Use(socket, func(c *apiv1.Client) error { return e.ask(ctx, c) }); err != nil {
-		problem, fix, _ := strings.Cut(err.Error(), "; ")
-		e.report(cmp.Or(fix, "see journalctl -u lldproute"), "%s", problem)
+// Examine looks at this machine's configuration, daemon, kernel and FRR.
+func Examine(ctx context.Context, o Options) (Report, error) {
+	e := &exam{Options: o, farEnds: map[scope][]farEnd{}}
+	e.frames, e.exporters, e.exceptions = sync.OnceValue(e.checkFrames), sync.OnceValue(e.findExporters), sync.OnceValue(e.findExceptions)
+	e.installed, e.backEnd = sync.OnceValue(e.findInstalled), sync.OnceValue(func() []Finding { return e.checkBackEnd(ctx) })
+	err := e.meetDaemon(ctx)
+	if err != nil {
+		refused := fault("the configuration is refused: %v", err).fix("correct it, then run lldproute check and lldproute reload")
+		return Report{Findings: []Finding{refused}}, nil
 	}
-	if routes, err := listRoutes(); err != nil {
-		e.report("run this where netlink is allowed", "cannot list the kernel's routes: %v", err)
+	if e.kernel, err = netpath.Read(); err != nil {
+		return Report{}, err
+	}
+	e.firewall, _ = firewall.Read(ctx) // the stages say so where it is missing
+	e.frr = newFRR(ctx, e.cfg)
+	defer e.frr.close()
+
+	var report Report
+	if report.DaemonUnseen = e.daemon.isDenied(); o.Prefix.IsValid() {
+		report.Traces, report.Findings = e.traceOne()
 	} else {
-		e.kernel = routes
+		report.Findings = e.examineAll()
 	}
-	e.checkInForce(version)
-	e.checkCapabilities()
-	e.checkInterfaces()
-	e.checkHeldBack()
-	e.checkDrain()
-	e.checkCarrier()
-	e.checkPorts()
-	e.checkNeighbors()
-	e.checkRoutes()
-	e.checkFRR(ctx)
-	e.checkDelivery()
-	e.checkUpstream()
-	e.checkGateways()
-	e.checkWayBack()
-	return e.findings
+	slices.SortStableFunc(report.Findings, faultsFirst)
+	return report, nil
 }
 
-func (e *exam) ask(ctx context.Context, c *apiv1.Client) (err error) {
-	if e.status, err = c.GetStatus(ctx, &apiv1.GetStatusRequest{}); err != nil {
+// meetDaemon finds the daemon by the configuration, and the configuration by the daemon. It returns what is wrong with the files.
+func (e *exam) meetDaemon(ctx context.Context) error {
+	path := cmp.Or(e.ConfigPath, config.DefaultPath)
+	err := e.loadConfig(path)
+	if err != nil && e.ConfigPath != "" {
 		return err
 	}
-	neighbors, err := c.ListNeighbors(ctx, &apiv1.ListNeighborsRequest{})
-	if e.neighbors = neighbors.GetNeighbors(); err != nil {
-		return err
+	e.daemon = askDaemon(ctx, cmp.Or(e.Socket, e.cfg.Socket))
+	if own := e.daemon.status.GetConfigPath(); e.ConfigPath == "" && own != "" && own != path {
+		// A daemon in a container has its file at a path of its own.
+		if _, missing := os.Stat(own); !errors.Is(missing, fs.ErrNotExist) {
+			return e.loadConfig(own)
+		}
 	}
-	if e.routes, err = client.Routes(ctx, c, nil); err != nil {
-		return err
+	if errors.Is(err, fs.ErrNotExist) && e.Prefix.IsValid() { // a router that only passes a prefix on needs no file
+		return nil
 	}
-	e.announcements, err = client.Announcements(ctx, c, nil)
 	return err
 }
 
-// checkInForce compares digests, which only the same release computes alike.
-func (e *exam) checkInForce(version string) {
-	if digest := e.status.GetConfigDigest(); digest != "" && e.status.GetVersion() == version && digest != configview.Digest(e.cfg) {
-		e.report("lldproute reload", "the configuration on disk is not the one in force: it was edited with no reload, or the reload was refused")
+// loadConfig leaves the defaults in cfg if it fails.
+func (e *exam) loadConfig(path string) (err error) {
+	if e.cfg, err = config.Load(path); err != nil {
+		e.cfg, _ = config.Parse(path, "") // an empty file is valid
 	}
+	if e.configUnseen = errors.Is(err, fs.ErrPermission); e.configUnseen {
+		return nil
+	}
+	return err
 }
 
-func (e *exam) checkCapabilities() {
-	who, missing := "the daemon", e.status.GetMissingCapabilities()
-	if e.status == nil {
-		who, missing = "this user", privilege.Missing(e.cfg)
-	}
-	if list := strings.Join(missing, " "); list != "" {
-		e.report("run it as root or by its systemd unit, or give its unit AmbientCapabilities="+list, "%s lacks the capability %s", who, list)
-	}
-}
-
-func (e *exam) checkInterfaces() {
-	if len(e.cfg.Ports) == 0 {
-		e.report("add a [[port]] table; see lldproute.toml(5)", "there is no [[port]], so nothing is sent or learnt")
-	}
-	interfaces, err := net.Interfaces()
-	if err != nil {
-		e.report("run this where netlink is allowed", "cannot list the interfaces: %v", err)
-		return
-	}
-	e.checkSources(interfaces)
-	var names []string
-	for _, i := range interfaces {
-		if len(i.HardwareAddr) > 0 {
-			names = append(names, i.Name)
+// examineAll adds the checks that need no prefix, since a machine may be too broken to have one.
+func (e *exam) examineAll() []Finding {
+	before := slices.Concat(e.checkDaemon(), e.checkPortTables(), e.checkSources(), e.checkDrain(), e.checkCarrier(), e.frames(), e.backEnd())
+	after := slices.Concat(e.checkIdleRouter(), e.checkGateways(), e.checkOffer(), e.checkOutputs())
+	var list findingList
+	list.general = slices.Concat(before, after)
+	followed := 0
+	hostFails := false
+	for _, f := range e.flows() {
+		if f.prefix.Bits() == 0 && hostFails { // a default route is part of the way back, which comes last
+			continue
 		}
-	}
-	for i, port := range e.cfg.Ports {
-		if !slices.ContainsFunc(names, port.Match.Match) {
-			e.report("set match to one of: "+some(names), "[[port]] #%d matches no interface: match = %q", i+1, []string(port.Match))
+		if e.follow(f, followed < mostFollowed); f.wentDeep {
+			followed++
 		}
+		list.add(f)
+		hostFails = hostFails || f.announcement != nil && hasFault(f.findings)
 	}
-	for _, name := range names {
-		if port := e.cfg.PortFor(name); port != nil {
-			e.checkSysctls(e.routedBy(name), port)
-		}
-	}
-	e.checkReversePath(names)
-}
-
-// routedBy returns the bond or bridge that routes for a port, or else the port.
-func (e *exam) routedBy(name string) string {
-	for _, p := range e.status.GetPorts() {
-		if p.GetPort() == name {
-			return p.GetInterface()
-		}
-	}
-	return name
-}
-
-func sysctl(path string) string {
-	value, _ := os.ReadFile("/proc/sys/net/" + path) // a family that is off has no settings
-	return strings.TrimSpace(string(value))
-}
-
-func (e *exam) checkSysctls(name string, port *config.Port) {
-	once := func(fix, format string, args ...any) {
-		if !slices.ContainsFunc(e.findings, func(f Finding) bool { return f.Fix == fix }) {
-			e.report(fix, format, args...)
-		}
-	}
-	allows := func(ipv4 bool) bool {
-		return port.Learn.Any(config.Prefixes|config.SRv6) &&
-			slices.ContainsFunc(port.Allow, func(r config.PrefixRange) bool { return !r.Deny && r.Prefix.Addr().Is4() == ipv4 })
-	}
-	if allows(true) && sysctl("ipv4/conf/"+name+"/forwarding") == "0" {
-		once("sysctl -w net.ipv4.ip_forward=1", "IPv4 forwarding is off, so no packet crosses %s", name)
-	}
-	if allows(false) && sysctl("ipv6/conf/all/forwarding") == "0" {
-		once("sysctl -w net.ipv6.conf.all.forwarding=1", "IPv6 forwarding is off, so no packet crosses %s", name)
-	}
+	all := slices.Concat(before, list.findings(), after)
+	return append(all, e.checkStrictFiltering(all)...)
 }

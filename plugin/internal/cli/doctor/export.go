@@ -1,176 +1,162 @@
 package doctor
 
 import (
-	"cmp"
-	"context"
-	"maps"
 	"net/netip"
 	"slices"
 	"strings"
+
+	"lldproute/config"
+	apiv1 "lldproute/plugin/api/v1"
 )
 
-const defaultVRF = "default"
+// exportTrail is the way of a prefix through one routing protocol.
+type exportTrail struct{ redistribution, policy, peer outcome }
 
-// scope is one address family of one VRF, both by FRR's names.
-type scope struct{ vrf, family string }
-
-func (s scope) String() string { return s.family + inVRF(s.vrf) }
-
-func inVRF(vrf string) string {
-	if vrf == "" || vrf == defaultVRF {
-		return ""
+// progress is how many of the stages the prefix passes.
+func (t exportTrail) progress() int {
+	stages := []outcome{t.redistribution, t.policy, t.peer}
+	if i := slices.IndexFunc(stages, func(o outcome) bool { return hasFault(o.findings) }); i >= 0 {
+		return i
 	}
-	return " in VRF " + vrf
+	return len(stages)
 }
 
-// exporter is what one router stanza of FRR does with one scope.
-type exporter struct {
-	daemon string
-	// router is the stanza's first line.
-	router        string
-	scope         scope
-	redistributes bool
-	// originated are the prefixes of BGP's network lines, which stand in for the routes inside them.
-	originated []netip.Prefix
+// unexported is for a prefix that is not followed into a protocol.
+func unexported(o outcome) exportTrail {
+	return exportTrail{o, skipped("see above"), skipped("see above")}
 }
 
-func (x *exporter) covers(prefix netip.Prefix) bool {
-	return slices.ContainsFunc(x.originated, func(p netip.Prefix) bool { return p.Bits() <= prefix.Bits() && p.Contains(prefix.Addr()) })
-}
-
-// enter returns the command that enters a line where it belongs.
-func (x *exporter) enter(line string) string {
-	if x.daemon == "bgpd" {
-		return vtysh(x.router, "address-family "+x.scope.family+" unicast", line)
+// routeSource returns the type by which FRR knows our routes.
+func (e *exam) routeSource() string {
+	switch e.cfg.Routes.Backend {
+	case config.BackendNorthbound:
+		return "static"
+	case config.BackendKernel:
+		return "kernel"
+	default:
+		return string(e.cfg.Routes.Type)
 	}
-	return vtysh(x.router, line)
 }
 
-// protocols are those that can redistribute our routes.
-var protocols = []struct {
-	daemon, name string
-	families     []string
-}{
-	{"bgpd", "bgp", []string{"ipv4", "ipv6"}},
-	{"ospfd", "ospf", []string{"ipv4"}},
-	{"ospf6d", "ospf6", []string{"ipv6"}},
-	{"isisd", "isis", []string{"ipv4", "ipv6"}},
-}
-
-// parseExporters reads the router stanzas of a running configuration. source is our routes' type.
-func parseExporters(running, source string) (all []*exporter) {
-	var stanza []*exporter
-	var family string // of the lines that follow; empty if they name their own or it is not unicast
-	for line := range strings.Lines(running) {
-		words := strings.Fields(line)
-		switch {
-		case len(words) < 2:
-			continue
-		case line[0] != ' ':
-			if stanza, family = newExporters(words), ""; len(stanza) == 1 {
-				family = stanza[0].scope.family
-			}
-			all = append(all, stanza...)
-		case words[0] == "address-family":
-			if family = words[1]; words[len(words)-1] != "unicast" {
-				family = ""
-			}
-		}
-		for _, x := range stanza {
-			switch {
-			case words[0] == "redistribute" && words[1] == x.scope.family:
-				x.redistributes = x.redistributes || slices.Contains(words[2:min(3, len(words))], source)
-			case family != x.scope.family:
-			case words[0] == "redistribute":
-				x.redistributes = x.redistributes || words[1] == source
-			case x.daemon == "bgpd" && words[0] == "network":
-				if prefix, err := netip.ParsePrefix(words[1]); err == nil && prefix.Bits() > 0 {
-					x.originated = append(x.originated, prefix)
-				}
-			}
-		}
+func (e *exam) findExporters() (all []*exporter) {
+	for _, p := range protocols {
+		all = append(all, parseExporters(e.frr.session(p.daemon).running, e.routeSource())...)
 	}
 	return all
 }
 
-// newExporters returns one exporter for each family of the stanza that the words open, if it is a router's.
-func newExporters(words []string) (list []*exporter) {
-	vrf := defaultVRF
-	if i := slices.Index(words, "vrf"); i >= 0 && i+1 < len(words) {
-		vrf = words[i+1]
+func (e *exam) exportersOf(s scope) []*exporter {
+	return slices.DeleteFunc(slices.Clone(e.exporters()), func(x *exporter) bool { return x.scope != s })
+}
+
+func (e *exam) redistributionStage(f *flow) outcome {
+	f.export = e.export(f)
+	return f.export.redistribution
+}
+
+// export returns the trail that gets furthest. One protocol is enough, since the others may be meant for other routes.
+func (e *exam) export(f *flow) exportTrail {
+	switch {
+	case e.configUnseen || e.frr.session("zebra").isDenied():
+		return unexported(skipped("this user may not ask FRR"))
+	case e.cfg.Routes.Backend == config.BackendKernel:
+		return unexported(skipped("the kernel back end does not use FRR"))
+	case e.cfg.ISIS != nil && f.paths[0].GetLocator():
+		return unexported(skipped("lldproute's own LSPs carry the locators"))
 	}
-	for _, p := range protocols {
-		if words[0] == "router" && words[1] == p.name && !slices.Contains(words, "view") {
-			for _, family := range p.families {
-				list = append(list, &exporter{daemon: p.daemon, router: strings.Join(words, " "), scope: scope{vrf, family}})
+	var trails []exportTrail
+	for _, x := range e.exportersOf(f.scope()) {
+		for _, prefix := range x.standsFor(f.prefix) {
+			trail := e.followInto(x, prefix)
+			if trails = append(trails, trail); trail.progress() == 3 {
+				return trail
 			}
 		}
 	}
-	return list
+	if trails == nil {
+		return unexported(e.whyNotExported(f.scope()))
+	}
+	return slices.MaxFunc(trails, func(a, b exportTrail) int { return a.progress() - b.progress() })
 }
 
-// installed returns the hosts' prefixes that are in use.
-func (e *exam) installed() map[scope][]netip.Prefix {
-	prefixes := map[scope][]netip.Prefix{}
-	for _, r := range e.routes {
-		prefix, err := netip.ParsePrefix(r.GetPrefix())
-		// With [isis], our own LSPs carry the locators.
-		if err != nil || r.GetState() != "installed" || isDefault(r) || r.GetLocator() && e.cfg.ISIS != nil {
-			continue
-		}
-		s := scope{cmp.Or(r.GetVrf(), defaultVRF), "ipv6"}
-		if prefix.Addr().Is4() {
-			s.family = "ipv4"
-		}
-		prefixes[s] = append(prefixes[s], prefix)
+func (e *exam) followInto(x *exporter, prefix netip.Prefix) exportTrail {
+	follow := e.followIGP
+	if x.daemon == "bgpd" {
+		follow = e.followBGP
 	}
-	for s := range prefixes {
-		prefixes[s] = slices.Compact(prefixes[s])
+	trail, err := follow(x, prefix)
+	if err != nil {
+		return unexported(outcome{findings: []Finding{warning("cannot ask %s about %s: %v", x.daemon, x.scope, err).fix("see that it answers in vtysh")}})
+	}
+	return trail
+}
+
+func (e *exam) whyNotExported(s scope) outcome {
+	var idle []string
+	for _, p := range protocols {
+		switch session := e.frr.session(p.daemon); {
+		case !slices.Contains(p.families, s.family):
+		case session.hasFailed():
+			return failed(fault("%s has stopped or does not answer, so our routes stay on this router", p.daemon).fix(restartFRR).
+				note("that restarts all of FRR's daemons; the cause is in journalctl -u frr"))
+		case session.runs():
+			idle = append(idle, p.daemon)
+		}
+	}
+	if found := e.lackingRedistribution(e.exportersOf(s)); found != nil {
+		return failed(found...)
+	}
+	if idle == nil && len(e.exporters()) == 0 {
+		return skipped("no routing protocol runs on this router")
+	}
+	return outcome{findings: []Finding{warning("no routing protocol is configured for %s, so those routes stay on this router", s).
+		fix("add a router for it in FRR, with redistribute " + e.routeSource())}}
+}
+
+func (e *exam) lackingRedistribution(exporters []*exporter) (found []Finding) {
+	for _, x := range exporters {
+		var families []string
+		lines := []string{x.router}
+		for _, sibling := range e.exporters() { // one command for all the families of a stanza
+			if sibling == x || sibling.router == x.router && sibling.daemon == x.daemon && e.isStranded(sibling.scope) {
+				families, lines = append(families, sibling.scope.family), append(lines, sibling.redistributing(e.routeSource())...)
+			}
+		}
+		found = append(found, fault("%s has no redistribute line for our routes of %s%s, so they stay on this router",
+			x.daemon, strings.Join(families, " and "), inVRF(x.scope.vrf)).fix(vtysh(lines...)))
+	}
+	return found
+}
+
+// isStranded reports whether a scope has a prefix that no protocol would pass on. One stands for all.
+func (e *exam) isStranded(s scope) bool {
+	prefix, hasRoutes := e.installed()[s]
+	return hasRoutes && !slices.ContainsFunc(e.exportersOf(s), func(x *exporter) bool { return x.standsFor(prefix) != nil })
+}
+
+// findInstalled returns one installed prefix of each scope.
+func (e *exam) findInstalled() map[scope]netip.Prefix {
+	prefixes := map[scope]netip.Prefix{}
+	for _, f := range e.flows() {
+		if f.prefix.Bits() > 0 && slices.ContainsFunc(f.paths, e.needsRedistribution) {
+			prefixes[f.scope()] = f.prefix
+		}
 	}
 	return prefixes
 }
 
-// checkRedistribution follows the routes of each family and VRF into a routing protocol.
-// One protocol is enough, since the others may be meant for other routes.
-func (e *exam) checkRedistribution(ctx context.Context, source string) {
-	var exporters []*exporter
-	for _, p := range protocols {
-		running, _ := e.runningConfig(ctx, p.daemon)
-		exporters = append(exporters, parseExporters(running, source)...)
-	}
-	if len(exporters) == 0 { // a router on its own, or a user who may not ask FRR
-		return
-	}
-	installed := e.installed()
-	if len(installed) == 0 && !slices.ContainsFunc(exporters, func(x *exporter) bool { return x.redistributes }) {
-		installed[exporters[0].scope] = nil // no host is needed to see that nothing would leave
-	}
-	for _, s := range slices.SortedFunc(maps.Keys(installed), func(a, b scope) int { return cmp.Compare(a.String(), b.String()) }) {
-		candidates := slices.DeleteFunc(slices.Clone(exporters), func(x *exporter) bool { return x.scope != s })
-		e.checkScope(ctx, s, source, candidates, installed[s])
-	}
+func (e *exam) needsRedistribution(path *apiv1.Route) bool {
+	return path.GetState() == "installed" && (e.cfg.ISIS == nil || !path.GetLocator())
 }
 
-func (e *exam) checkScope(ctx context.Context, s scope, source string, candidates []*exporter, prefixes []netip.Prefix) {
-	if len(candidates) == 0 {
-		e.warn("add a router for it in FRR, with redistribute "+source, "no routing protocol runs for %s, so those routes stay on this router", s)
-		return
+// checkIdleExporters needs no host to see that nothing would leave the router.
+func (e *exam) checkIdleExporters() []Finding {
+	if e.configUnseen || e.cfg.Routes.Backend == config.BackendKernel || e.cfg.ISIS != nil && !e.cfg.Learns().Any(config.Prefixes) {
+		return nil
 	}
-	if slices.ContainsFunc(candidates, func(x *exporter) bool { return x.redistributes && x.daemon != "bgpd" }) {
-		return
+	all := e.exporters()
+	if len(all) == 0 || slices.ContainsFunc(all, func(x *exporter) bool { return x.redistributes }) {
+		return nil
 	}
-	for _, x := range candidates {
-		own := slices.DeleteFunc(slices.Clone(prefixes), x.covers)
-		if x.redistributes || len(prefixes) > 0 && len(own) == 0 {
-			e.checkBGP(ctx, x, own)
-			return
-		}
-	}
-	for _, x := range candidates {
-		line := "redistribute " + source
-		if x.daemon == "isisd" {
-			line = "redistribute " + s.family + " " + source + " level-2"
-		}
-		e.report(x.enter(line), "%s has no redistribute line for our routes of %s, so they stay on this router", x.daemon, s)
-	}
+	return e.lackingRedistribution(e.exportersOf(all[0].scope))
 }

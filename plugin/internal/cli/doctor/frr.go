@@ -2,100 +2,153 @@ package doctor
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"io/fs"
+	"net/netip"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"lldproute/config"
 	"lldproute/frr/vty"
-	apiv1 "lldproute/plugin/api/v1"
-	"lldproute/zebra"
 )
 
-// patience is for each of FRR's sockets.
-const patience = 3 * time.Second
+// frr asks FRR's daemons by their vty sockets, with one session each.
+type frr struct {
+	dial     func(daemon string) *session
+	sessions map[string]*session
+	// answers has each command's output, and decoded what showBGP has made of it.
+	answers map[string]string
+	decoded map[string]any
+}
 
-func (e *exam) checkFRR(ctx context.Context) {
-	routes := e.cfg.Routes
-	usesZebra := e.cfg.Learns().Any(config.Routing) && routes.Backend == config.BackendZebra
-	zebraIsFine := !usesZebra || e.checkZebra(ctx)
-	for _, output := range e.status.GetOutputs() {
-		if output.GetName() == "isis" && !output.GetConnected() && e.cfg.ISIS != nil {
-			e.checkISIS(ctx, output)
+// session is empty but for err if the daemon does not answer.
+type session struct {
+	client  *vty.Client
+	running string
+	err     error
+}
+
+var errSilent = errors.New("it does not answer")
+
+func newFRR(ctx context.Context, cfg *config.Config) *frr {
+	return &frr{sessions: map[string]*session{}, answers: map[string]string{}, decoded: map[string]any{}, dial: func(daemon string) *session {
+		ctx, cancel := context.WithCancelCause(ctx)
+		defer time.AfterFunc(patience, func() { cancel(errSilent) }).Stop()
+		s := &session{}
+		if s.client, s.err = vty.Dial(ctx, cfg.FRR.VTYSocket(daemon)); s.err == nil {
+			s.running, s.err = s.client.Run("show", "running-config")
+		}
+		if s.err != nil && ctx.Err() != nil {
+			s.err = context.Cause(ctx)
+		}
+		return s
+	}}
+}
+
+func (r *frr) session(daemon string) *session {
+	if r.sessions[daemon] == nil {
+		r.sessions[daemon] = r.dial(daemon)
+	}
+	return r.sessions[daemon]
+}
+
+func (r *frr) close() {
+	for _, s := range r.sessions {
+		if s.client != nil {
+			_ = s.client.Close()
+		}
+	}
+}
+
+func (s *session) runs() bool { return s.err == nil }
+
+func (s *session) isDenied() bool { return errors.Is(s.err, fs.ErrPermission) }
+
+// hasFailed is true of a daemon that is frozen, or has left its socket behind.
+func (s *session) hasFailed() bool {
+	return errors.Is(s.err, errSilent) || errors.Is(s.err, syscall.ECONNREFUSED)
+}
+
+// show runs a command once, however many prefixes need its answer.
+func (r *frr) show(daemon string, words ...string) (text string, err error) {
+	key := daemon + " " + strings.Join(words, " ")
+	text, known := r.answers[key]
+	if s := r.session(daemon); !known {
+		if !s.runs() {
+			return "", s.err
+		}
+		if text, err = s.client.Run(append([]string{"show"}, words...)...); err == nil {
+			r.answers[key] = text
+		}
+	}
+	return text, err
+}
+
+func showBGP[T any](r *frr, vrf string, words ...string) (value T, err error) {
+	words = slices.Concat([]string{"bgp", "vrf", vrf}, words, []string{"json"})
+	key := strings.Join(words, " ")
+	if value, known := r.decoded[key].(T); known {
+		return value, nil
+	}
+	text, err := r.show("bgpd", words...)
+	if err == nil {
+		err = json.Unmarshal([]byte(text), &value)
+	}
+	if err == nil {
+		r.decoded[key] = value
+	}
+	return value, err
+}
+
+func familyWord(addr netip.Addr) string {
+	if addr.Is4() {
+		return "ip"
+	}
+	return "ipv6"
+}
+
+// undo returns the lines that remove each line of configuration that starts with one of some texts.
+// Since FRR 9, mgmtd has those of staticd and some of zebra's.
+func (r *frr) undo(daemon string, starts ...string) (lines []string) {
+	vrf := ""
+	for line := range strings.Lines(r.session(daemon).running + "\n" + r.session("mgmtd").running) {
+		text := strings.TrimSpace(line)
+		if strings.HasPrefix(line, "vrf ") {
+			vrf = text
+		} else if line[0] != ' ' {
+			vrf = ""
+		}
+		if !slices.ContainsFunc(starts, func(start string) bool { return strings.HasPrefix(text, start+" ") }) || slices.Contains(lines, "no "+text) {
 			continue
 		}
-		// What stands on zebra fails with it, which is no news.
-		if name := output.GetName(); !output.GetConnected() && name != "zebra" && (zebraIsFine || name != "te-database") {
-			e.report("see that the other end runs, and that its address in the configuration is right", "no connection to %s: %s", name, output.GetDetail())
+		if vrf == "" {
+			lines = append(lines, "no "+text)
+		} else {
+			lines = append(lines, vrf, "no "+text, "exit-vrf")
 		}
 	}
-	if usesZebra {
-		e.checkRival(ctx)
-	}
-	switch {
-	case !e.cfg.Learns().Any(config.Prefixes | config.SRv6):
-	case e.cfg.ISIS != nil && !e.cfg.Learns().Any(config.Prefixes): // our own LSPs carry the locators
-	case routes.Backend == config.BackendZebra:
-		e.checkRedistribution(ctx, string(routes.Type))
-	case routes.Backend == config.BackendNorthbound:
-		e.checkRedistribution(ctx, "static")
-	}
+	return lines
 }
 
-// checkZebra believes a daemon that is connected, since it may have rights that this user lacks.
-func (e *exam) checkZebra(ctx context.Context) (fine bool) {
-	var output *apiv1.Output
-	if i := slices.IndexFunc(e.status.GetOutputs(), func(o *apiv1.Output) bool { return o.GetName() == "zebra" }); i >= 0 {
-		output = e.status.GetOutputs()[i]
+// staticRoute returns the lines that remove the static route to a prefix, if there is just one.
+func (r *frr) staticRoute(prefix netip.Prefix) []string {
+	lines := r.undo("staticd", familyWord(prefix.Addr())+" route "+prefix.String())
+	if len(lines) == 1 || len(lines) == 3 && lines[2] == "exit-vrf" {
+		return lines
 	}
-	if output.GetConnected() {
-		return true
-	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	socket := e.cfg.FRR.ZebraSocket()
-	client, err := zebra.Dial(ctx, socket)
-	if err == nil {
-		_ = client.Close()
-	}
-	switch {
-	case errors.Is(err, zebra.ErrUnsupported):
-		e.report("install an FRR from 8.4 to 10.x, or a later lldproute", "unknown FRR version: %v", err)
-	case errors.Is(err, fs.ErrPermission), strings.Contains(output.GetDetail(), "permission denied"):
-		e.report("systemctl restart lldproute, which gets CAP_DAC_OVERRIDE once frr is installed; by hand, run it as root",
-			"zebra's socket %s is not permitted: it is open to the user frr alone", socket)
-	case err != nil:
-		e.report(`systemctl start frr, or correct [frr] run_dir; on a machine with no FRR set [routes] backend = "kernel"`, "zebra is not reachable: %v", err)
-	case output != nil:
-		e.report("see journalctl -u lldproute", "the daemon is not connected to zebra: %s", output.GetDetail())
-	default:
-		return true
-	}
-	return false
+	return nil
 }
 
-// runningConfig is empty for a daemon that does not answer.
-func (e *exam) runningConfig(ctx context.Context, daemon string) (text string, runs bool) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	client, err := vty.Dial(ctx, e.cfg.FRR.VTYSocket(daemon))
-	if err != nil {
-		return "", false
+// zebraFilter reports a route-map between zebra and the kernel, for a route of a protocol that has not got there.
+func (r *frr) zebraFilter(addr netip.Addr, protocol string) []Finding {
+	start := familyWord(addr) + " protocol "
+	for _, line := range r.undo("zebra", start+protocol, start+"any") {
+		if line, isFilter := strings.CutPrefix(line, "no "); isFilter {
+			return []Finding{fault("zebra keeps routes of %s out of the kernel, by '%s'", protocol, line).fix("permit the prefix in that route-map")}
+		}
 	}
-	defer func() { _ = client.Close() }()
-	text, _ = client.Run("show", "running-config")
-	return text, true
-}
-
-func (e *exam) checkRival(ctx context.Context) {
-	daemon := string(e.cfg.Routes.Type) + "d"
-	if daemon == "openfabricd" {
-		daemon = "fabricd"
-	}
-	if _, runs := e.runningConfig(ctx, daemon); runs {
-		e.report("set "+daemon+"=no in /etc/frr/daemons and restart frr, or choose another [routes] type",
-			"%s runs and uses our route type %s, so zebra removes the routes of both when either leaves", daemon, e.cfg.Routes.Type)
-	}
+	return nil
 }

@@ -2,129 +2,206 @@ package doctor
 
 import (
 	"cmp"
-	"net"
+	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 
 	"lldproute/config"
+	"lldproute/lldp/ext"
 	apiv1 "lldproute/plugin/api/v1"
+	"lldproute/plugin/internal/cli/doctor/netpath"
 )
 
+// hostStages are the way of a prefix that this machine announces.
+var hostStages = []stage{
+	{name: "source", check: (*exam).sourceStage},
+	{name: "check", check: (*exam).healthStage},
+	{name: "drain", check: (*exam).drainStage},
+	{name: "port", check: (*exam).portStage},
+	{name: "receipt", check: (*exam).receiptStage},
+	{name: "forwarding", check: (*exam).deliveryStage, deep: true},
+	{name: "way back", check: (*exam).hostWayBackStage, deep: true},
+}
+
 // checkSources looks for a configuration that gives the ports nothing to send, or the prefixes no port.
-func (e *exam) checkSources(interfaces []net.Interface) {
-	var names []string
-	for _, i := range interfaces {
-		names = append(names, i.Name)
-	}
-	matched := false
+func (e *exam) checkSources() (found []Finding) {
+	hasNothing := e.daemon.err == nil && !e.configUnseen && len(e.daemon.announcements) == 0 && e.anyPort(advertises(hostRoutes))
+	matched, onLoopback, hasAddress := false, false, false
 	for i, source := range e.cfg.Sources {
-		if source.Table != 0 {
-			continue
+		switch {
+		case source.Table != 0:
+		case slices.ContainsFunc(e.kernel.Links, func(link *netpath.Link) bool { return source.Interface.MatchInterface(link.Interface) }):
+			matched, onLoopback = true, onLoopback || source.Interface.Match("lo")
+			hasAddress = hasAddress || slices.ContainsFunc(e.kernel.Links, func(link *netpath.Link) bool {
+				return source.Interface.MatchInterface(link.Interface) && link.Has(netip.Addr.IsGlobalUnicast)
+			})
+		default: // beside other prefixes, a source may be waiting for a guest's interface
+			found = append(found, fault("[[source]] #%d matches no interface: interface = %q", i+1, []string(source.Interface)).
+				fix("set interface to one of: "+some(names(e.kernel.Links))).warnIf(len(e.daemon.announcements) > 0))
 		}
-		if slices.ContainsFunc(names, source.Interface.Match) {
-			matched = true
-			continue
-		}
-		// Beside other prefixes, a source may be waiting for a guest's interface.
-		e.reportOrWarn(len(e.announcements) == 0, "set interface to one of: "+some(names),
-			"[[source]] #%d matches no interface: interface = %q", i+1, []string(source.Interface))
 	}
-	if matched && e.status != nil && len(e.announcements) == 0 {
-		e.warn("add an address to the source's interface, within its allow list if it has one", "no [[source]] finds an address to announce")
+	switch {
+	case hasNothing && hasAddress:
+		found = append(found, fault("nothing is announced, since no [[source]] has its interface's addresses in its allow list").
+			fix("add them to allow in that [[source]]").warnIf(!onLoopback))
+	case hasNothing && matched:
+		found = append(found, fault("no [[source]] finds an address to announce").fix("add an address to the source's interface").warnIf(!onLoopback))
+	case hasNothing && len(e.cfg.Sources) == 0 && e.anyPort(advertises(config.Prefixes)):
+		found = append(found, warning("there is nothing to announce: no [[source]], no [[prefix]], and no request by the API").
+			fix(`add a [[source]] with interface = "lo", or run lldproute announce`))
+	case len(e.ports()) > 0 && len(e.daemon.announcements) > 0 && !e.anyPort(advertises(hostRoutes)):
+		found = append(found, noPortAdvertises)
 	}
-	if len(e.cfg.Ports) > 0 && len(e.announcements) > 0 && !e.cfg.Advertises().Any(config.Prefixes|config.SRv6) {
-		e.report(`in the uplinks' [[port]], add advertise = ["prefixes"]`, "there are prefixes to announce, and no port advertises them")
+	return found
+}
+
+var noPortAdvertises = fault("there are prefixes to announce, and no port advertises them").fix(`in the uplinks' [[port]], add advertise = ["prefixes"]`)
+
+// laterReasons begin the reasons that belong to the stages after the source.
+var laterReasons = []string{"health check", "drained", "no room", "its bond or bridge", "no port that advertises"}
+
+func (e *exam) sourceStage(f *flow) outcome {
+	reason := f.announcement.GetReason()
+	if reason == "" || slices.ContainsFunc(laterReasons, func(start string) bool { return strings.HasPrefix(reason, start) }) {
+		return passed("requested by %s", some(f.announcement.GetOwners()))
+	}
+	finding := advised("not sent, ", reason, "mend that, or leave the prefix out of the source's allow list")
+	switch link := e.linkWith(f.prefix); {
+	case link != nil && link.Name == "lo" && !link.Up:
+		return failed(finding.fix("ip link set lo up"))
+	case strings.Contains(reason, " is down"), strings.Contains(reason, "has scope"), strings.Contains(reason, "has the address"):
+		// Other programs keep such addresses for their own ends, so it is a fault only if nothing else is sent.
+		return failed(finding.warnIf(!e.Prefix.IsValid() && e.sendsAny()))
+	case e.Prefix.IsValid():
+		return failed(finding)
+	default: // a source is meant to pass it over
+		return failed()
 	}
 }
 
-func (e *exam) checkDrain() {
-	switch e.status.GetDrain() {
+func (e *exam) sendsAny() bool {
+	return slices.ContainsFunc(e.daemon.announcements, func(a *apiv1.Announcement) bool { return len(a.GetPorts()) > 0 })
+}
+
+func (e *exam) healthStage(f *flow) outcome {
+	const fix = "start the service, or correct the check in its [[prefix]]"
+	switch a := f.announcement; {
+	case !strings.HasPrefix(a.GetReason(), "health check"):
+		if slices.ContainsFunc(e.cfg.Prefixes, func(p config.Prefix) bool { return p.Prefix == f.prefix && p.Check != nil }) {
+			return passed("its health check passes")
+		}
+		return skipped("no health check holds it back")
+	case len(a.GetPorts()) > 0:
+		return outcome{findings: []Finding{warning("sent with metric %d, but its %s", a.GetMetric(), a.GetReason()).fix(fix)}}
+	default:
+		return failed(fault("not sent, %s", a.GetReason()).fix(fix).warnIf(strings.Contains(a.GetReason(), "no result yet")))
+	}
+}
+
+func (e *exam) drainStage(*flow) outcome { return passed("not drained").unless(e.checkDrain()) }
+
+func (e *exam) checkDrain() []Finding {
+	switch e.daemon.status.GetDrain() {
 	case apiv1.Drain_DRAIN_WITHDRAW:
-		e.report("lldproute undrain", "this machine is drained, and announces nothing")
+		return []Finding{fault("this machine is drained, and announces nothing").fix("lldproute undrain")}
 	case apiv1.Drain_DRAIN_METRIC:
-		e.warn("lldproute undrain", "this machine is drained, so traffic prefers any other")
-	case apiv1.Drain_DRAIN_UNSPECIFIED:
+		return []Finding{warning("this machine is drained, so traffic prefers any other").fix("lldproute undrain")}
+	default:
+		return nil
 	}
 }
 
-// checkHeldBack reports the prefixes that a health check or their source keeps from every port.
-func (e *exam) checkHeldBack() {
-	groups := groups{}
-	for _, a := range e.announcements {
-		reason, advice, _ := strings.Cut(a.GetReason(), "; ")
-		f := Finding{Problem: "not sent, " + reason}
-		switch {
-		case len(a.GetPorts()) > 0:
-			continue
-		case strings.HasPrefix(reason, "health check"):
-			f.Problem, f.Fix = "not sent, "+a.GetReason(), "start the service, or correct the check in its [[prefix]]"
-			f.Warning = strings.Contains(reason, "no result yet")
-		case strings.HasPrefix(reason, "its bond or bridge"):
-			f.Fix = "let match take in every member of the bond or bridge, and see that one of them is active"
-		case strings.Contains(reason, " is down"), strings.Contains(reason, "has scope"), strings.Contains(reason, "has the address"):
-			f.Fix, f.Warning = cmp.Or(advice, "mend that, or leave the prefix out of the source's allow list"), true
-		default: // another stage reports it, or a source is meant to pass it over
-			continue
-		}
-		groups.add(f, a.GetPrefix())
+func (e *exam) portStage(f *flow) outcome {
+	reason, ports := f.announcement.GetReason(), f.announcement.GetPorts()
+	switch {
+	case strings.HasPrefix(reason, "no room"):
+		return failed(fault("not sent, %s", reason).fix("announce fewer or shorter prefixes, or raise the MTU"))
+	case strings.HasPrefix(reason, "its bond or bridge"):
+		return failed(fault("not sent, %s", reason).fix("let match take in every member of the bond or bridge, and see that one of them is active"))
+	case len(ports) == 0:
+		return failed(e.whyNoPort()...)
+	case !slices.ContainsFunc(ports, e.exchangesFrames):
+		return failed(e.frames()...)
 	}
-	e.findings = append(e.findings, groups.findings()...)
-}
-
-// checkCarrier leaves a leaf's spare ports alone, and reports a host that has lost one of its uplinks.
-func (e *exam) checkCarrier() {
-	var down, lost []string
-	anyUp := false
-	for _, p := range e.status.GetPorts() {
-		switch {
-		case len(p.GetLearn())+len(p.GetAdvertise()) == 0:
-		case p.GetUp():
-			anyUp = true
-		default:
-			down = append(down, p.GetPort())
-			if slices.Contains(p.GetAdvertise(), "prefixes") && isAdminUp(p.GetPort()) {
-				lost = append(lost, p.GetPort())
+	var found []Finding
+	f.links = e.linksOf(named(ports...))
+	for _, link := range f.links {
+		found = append(found, e.checkLink(link, f.isIPv4())...)
+		// The answers to the router's probes go by the entry for its address.
+		for _, path := range e.daemon.gateways {
+			if path.GetPrefix() == defaultOf(f.prefix).String() && e.daemon.port(path.GetPort()).GetInterface() == link.Name {
+				found = append(found, e.checkStaticEntry(path, link)...)
 			}
 		}
 	}
-	const cable = "check the cable and the port at the far end"
-	switch {
-	case !anyUp && len(down) > 0 && !isAdminUp(down[0]):
-		e.report("ip link set "+down[0]+" up", "every port is down: %s", some(down))
-	case !anyUp && len(down) > 0:
-		e.report(cable, "every port is down: %s", some(down))
-	case len(lost) > 0:
-		e.warn(cable, "an uplink is down, with no carrier: %s", some(lost))
+	return passed("sent on %s", some(ports)).unless(append(found, e.checkMTU(ports)...))
+}
+
+func (e *exam) exchangesFrames(name string) bool {
+	p := e.daemon.port(name)
+	return p.GetNeighbors() > 0 && p.GetError() == "" && !p.GetReceiveOnly() && e.checkLLDPFirewall(p) == nil
+}
+
+func (e *exam) whyNoPort() []Finding {
+	switch tables, carrier := e.checkPortTables(), e.checkCarrier(); {
+	case len(e.ports()) == 0 && tables != nil:
+		return tables
+	case !e.anyPort(advertises(hostRoutes)):
+		return []Finding{noPortAdvertises}
+	case hasFault(carrier):
+		return carrier
+	default:
+		return []Finding{fault("not sent, no port that advertises it is up").fix("set an uplink up, and " + checkCable)}
 	}
 }
 
-func isAdminUp(name string) bool {
-	i, err := net.InterfaceByName(name)
-	return err == nil && i.Flags&net.FlagUp != 0
-}
-
-// checkGateways reports the ports that have a neighbour and learn no default route from it.
-func (e *exam) checkGateways() {
-	var without []string
-	learnt := false
-	for _, p := range e.status.GetPorts() {
-		if !slices.Contains(p.GetLearn(), "gateway") {
-			continue
+// checkMTU is for the host's end, since a switch commonly takes larger frames than its hosts send.
+func (e *exam) checkMTU(ports []string) (found []Finding) {
+	for _, n := range e.daemon.neighbors {
+		link := e.kernel.Link(n.GetPort())
+		if slices.Contains(ports, n.GetPort()) && link != nil && n.GetMtu() > 0 && int(n.GetMtu()) < link.MTU && isRouter(n) {
+			who := neighborName(n.GetSystemName(), n.GetChassisId(), n.GetPort())
+			found = append(found, warning("large packets are lost, since the MTU is %d here and %d at %s", link.MTU, n.GetMtu(), who).
+				fix(command("ip", "link", "set", link.Name, "mtu", fmt.Sprint(n.GetMtu()))).note("or raise the router's MTU"))
 		}
-		if slices.ContainsFunc(e.routes, func(r *apiv1.Route) bool { return isDefault(r) && r.GetPort() == p.GetPort() }) {
-			learnt = true
-		} else if p.GetUp() && !p.GetStandby() && p.GetNeighbors() > 0 {
-			without = append(without, p.GetPort())
-		}
 	}
-	if len(without) == 0 {
-		return
-	}
-	fix := `on the router, add "gateway" to advertise in its [[port]]; if it is there, run lldproute doctor on the router`
-	if len(e.cfg.Gateway.Names)+len(e.cfg.Gateway.Addresses) > 0 {
-		fix = "see that names and addresses in [gateway] match the router; or " + fix
-	}
-	e.reportOrWarn(!learnt, fix, "no neighbour is taken as a gateway on %s", some(without))
+	return found
 }
 
-func isDefault(r *apiv1.Route) bool { return strings.HasSuffix(r.GetPrefix(), "/0") }
+func (e *exam) receiptStage(f *flow) outcome {
+	a := f.announcement
+	var installed, others []string
+	var found []Finding
+	isInstalled := slices.ContainsFunc(a.GetReceipts(), func(r *apiv1.Receipt) bool { return r.GetState() == "installed" })
+	for _, r := range a.GetReceipts() {
+		who := r.GetNeighbor() + " on " + r.GetPort()
+		finding := advised(fmt.Sprintf("%s at %s, ", r.GetState(), who), r.GetReason(), "run lldproute doctor on that router")
+		switch r.GetState() {
+		case "installed":
+			installed = append(installed, who)
+		case "conflict":
+			found = append(found, finding.fix(resolveConflict))
+		case "rejected", "unreachable", "damped":
+			found = append(found, finding)
+		case "pending":
+			if strings.Contains(r.GetReason(), "not confirmed") && e.cfg.Subtypes != ext.DefaultSubtypes() {
+				finding = fault("%s, perhaps since [subtypes] here are not the defaults", finding.Problem).fix("see that the router has the same [subtypes]")
+			}
+			found = append(found, finding.warnIf(isInstalled && !strings.Contains(r.GetReason(), "FRR is away")))
+		case "standby":
+			if a.GetMetric() == 0 && !a.GetAnycast() { // it is not meant as a backup
+				found = append(found, finding.warnIf(true))
+			}
+			others = append(others, finding.Problem)
+		default:
+			others = append(others, finding.Problem)
+		}
+	}
+	if installed == nil {
+		return skipped(cmp.Or(strings.Join(others, "; "), "no router sends receipts")).unless(found)
+	}
+	return passed("installed at %s", some(installed)).unless(found)
+}
+
+const resolveConflict = "announce it from one host, or with anycast on all"

@@ -1,7 +1,6 @@
 package doctor
 
 import (
-	"context"
 	"regexp"
 	"strings"
 
@@ -11,28 +10,21 @@ import (
 
 var isisInstance = regexp.MustCompile(`(?m)^router isis ([\w.-]+)$`)
 
-// vtysh returns the command that enters lines of configuration.
-func vtysh(lines ...string) string {
-	return "vtysh -c configure -c '" + strings.Join(lines, "' -c '") + "'"
-}
-
-func (e *exam) checkISIS(ctx context.Context, output *apiv1.Output) {
-	running, runs := e.runningConfig(ctx, "isisd")
+// checkISIS is for our own adjacency with isisd.
+func (e *exam) checkISIS(output *apiv1.Output) (found []Finding) {
+	isisd, link := e.frr.session("isisd"), e.cfg.ISIS.Interface
 	instance := "NAME"
-	if match := isisInstance.FindStringSubmatch(running); match != nil {
+	if match := isisInstance.FindStringSubmatch(isisd.running); match != nil {
 		instance = match[1]
 	}
-	link := e.cfg.ISIS.Interface
 	for text := range strings.SplitSeq(output.GetDetail(), model.ProblemSeparator) {
-		problem, fix, _ := strings.Cut(text, "; ")
-		if strings.Contains(fix, "point-to-point") || strings.Contains(fix, "isis metric 0") {
-			if fix = vtysh(model.ISISStanza(link, instance)...); !runs {
-				fix = "set isisd=yes in /etc/frr/daemons and restart frr, unless isisd runs; then " + fix
+		f := advised("IS-IS on "+link+": ", text, "see journalctl -u lldproute")
+		if strings.Contains(f.Fix, "point-to-point") || strings.Contains(f.Fix, "isis metric 0") {
+			if f.Fix = vtysh(model.ISISStanza(link, instance)...); !isisd.runs() {
+				f.Fix = "set isisd=yes in /etc/frr/daemons and restart frr, unless isisd runs; then " + f.Fix
 			}
 		}
-		if fix == "" {
-			fix = "see journalctl -u lldproute"
-		}
-		e.report(fix, "IS-IS on %s: %s", link, problem)
+		found = append(found, f)
 	}
+	return found
 }

@@ -1,12 +1,9 @@
 package cli
 
 import (
-	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"os"
-	"strings"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/proto"
@@ -14,43 +11,8 @@ import (
 	"lldproute/config"
 	"lldproute/lldp/ext"
 	"lldproute/plugin/internal/cli/decode"
-	"lldproute/plugin/internal/cli/doctor"
 	"lldproute/plugin/internal/cli/render"
-	"lldproute/plugin/internal/support/inert"
 )
-
-func (a *app) doctorCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use: "doctor", Short: "Say why it is not working, and what fixes it", Args: cobra.NoArgs,
-		Long: "Check the configuration, this machine, its FRR and the running daemon. Nothing\nis changed. The exit status is 1 if a fault is found, and 0 for warnings alone.",
-	}
-	path := configFlag(cmd)
-	cmd.RunE = action(func(cmd *cobra.Command, _ []string) error {
-		cfg, err := config.Load(*path)
-		if err != nil {
-			return err
-		}
-		ctx, cancel := context.WithTimeout(cmd.Context(), callTimeout)
-		defer cancel()
-		findings := doctor.Examine(ctx, cfg, cmp.Or(a.socket, os.Getenv("LLDPROUTE_SOCKET"), cfg.Socket), version)
-		var report strings.Builder
-		faults := 0
-		for _, f := range findings {
-			kind := "warning"
-			if !f.Warning {
-				kind = "fault"
-				faults++
-			}
-			// Not wrapped, so that a fix can be copied whole.
-			fmt.Fprintf(&report, "%s: %s\n  fix: %s\n", kind, inert.Text(f.Problem), inert.Text(f.Fix))
-		}
-		if _, err := fmt.Fprint(cmd.OutOrStdout(), cmp.Or(report.String(), "ok\n")); err != nil || faults == 0 {
-			return err
-		}
-		return fmt.Errorf("found %d fault%s", faults, when(faults > 1, "s"))
-	})
-	return cmd
-}
 
 func oneCapture(_ *cobra.Command, args []string) error {
 	if len(args) != 1 {

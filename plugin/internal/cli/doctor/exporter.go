@@ -1,0 +1,141 @@
+package doctor
+
+import (
+	"net/netip"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+const defaultVRF = "default"
+
+// scope is one address family of one VRF, both by FRR's names.
+type scope struct{ vrf, family string }
+
+func (s scope) String() string { return s.family + inVRF(s.vrf) }
+
+func inVRF(vrf string) string {
+	if vrf == "" || vrf == defaultVRF {
+		return ""
+	}
+	return " in VRF " + vrf
+}
+
+// exporter is what one router stanza of FRR does with one scope.
+type exporter struct {
+	daemon string
+	// router is the stanza's first line.
+	router        string
+	scope         scope
+	redistributes bool
+	// originated are the prefixes of BGP's network lines, which stand in for the routes inside them.
+	originated []netip.Prefix
+	// lines are those that hold for the scope: the stanza's own, and those of its address family.
+	lines []string
+}
+
+// standsFor returns the prefixes by which the exporter would make a prefix known.
+func (x *exporter) standsFor(prefix netip.Prefix) (list []netip.Prefix) {
+	if x.redistributes {
+		list = append(list, prefix)
+	}
+	for _, p := range x.originated {
+		if p.Bits() <= prefix.Bits() && p.Contains(prefix.Addr()) {
+			list = append(list, p)
+		}
+	}
+	return list
+}
+
+// matching returns the lines that match a pattern, each in quotes.
+func (x *exporter) matching(pattern *regexp.Regexp) (list []string) {
+	for _, line := range x.lines {
+		if pattern.MatchString(line) {
+			list = append(list, "'"+line+"'")
+		}
+	}
+	return list
+}
+
+// redistributing returns the lines that, under the stanza's first, redistribute a type of route.
+func (x *exporter) redistributing(source string) []string {
+	switch x.daemon {
+	case "bgpd":
+		return []string{x.addressFamily(), "redistribute " + source, "exit"}
+	case "isisd":
+		return []string{"redistribute " + x.scope.family + " " + source + " level-2"}
+	default:
+		return []string{"redistribute " + source}
+	}
+}
+
+func (x *exporter) addressFamily() string { return "address-family " + x.scope.family + " unicast" }
+
+// enter returns the command that enters a line in BGP's address family.
+func (x *exporter) enter(line string) string { return vtysh(x.router, x.addressFamily(), line) }
+
+// protocols are those that can redistribute our routes.
+var protocols = []struct {
+	daemon, name string
+	families     []string
+}{
+	{"bgpd", "bgp", []string{"ipv4", "ipv6"}},
+	{"ospfd", "ospf", []string{"ipv4"}},
+	{"ospf6d", "ospf6", []string{"ipv6"}},
+	{"isisd", "isis", []string{"ipv4", "ipv6"}},
+}
+
+// parseExporters reads the router stanzas of a running configuration. source is our routes' type.
+func parseExporters(running, source string) (all []*exporter) {
+	var stanza []*exporter
+	var family string // of the lines that follow; empty if they name their own or it is not unicast
+	for line := range strings.Lines(running) {
+		words := strings.Fields(line)
+		switch {
+		case len(words) < 2:
+			continue
+		case line[0] != ' ':
+			if stanza, family = newExporters(words), ""; len(stanza) == 1 {
+				family = stanza[0].scope.family
+			}
+			all = append(all, stanza...)
+		case words[0] == "address-family":
+			if family = words[1]; words[len(words)-1] != "unicast" {
+				family = ""
+			}
+		}
+		for _, x := range stanza {
+			if family == x.scope.family || !strings.HasPrefix(line, "  ") {
+				x.lines = append(x.lines, strings.Join(words, " "))
+			}
+			switch {
+			case words[0] == "redistribute" && words[1] == x.scope.family:
+				x.redistributes = x.redistributes || slices.Contains(words[2:min(3, len(words))], source)
+			case family != x.scope.family:
+			case words[0] == "redistribute":
+				x.redistributes = x.redistributes || words[1] == source
+			case x.daemon == "bgpd" && words[0] == "network":
+				if prefix, err := netip.ParsePrefix(words[1]); err == nil && prefix.Bits() > 0 {
+					x.originated = append(x.originated, prefix)
+				}
+			}
+		}
+	}
+	return all
+}
+
+// newExporters returns one exporter for each family of the stanza that the words open, if it is a router's.
+func newExporters(words []string) (list []*exporter) {
+	vrf := defaultVRF
+	if i := slices.Index(words, "vrf"); i >= 0 && i+1 < len(words) {
+		vrf = words[i+1]
+	}
+	for _, p := range protocols {
+		if words[0] == "router" && words[1] == p.name && !slices.Contains(words, "view") {
+			for _, family := range p.families {
+				list = append(list, &exporter{daemon: p.daemon, router: strings.Join(words, " "), scope: scope{vrf, family}})
+			}
+		}
+	}
+	return list
+}
