@@ -86,7 +86,7 @@ type rule struct {
 // Read runs nft, which needs CAP_NET_ADMIN.
 func Read(ctx context.Context) (*Ruleset, error) {
 	program, _ := exec.LookPath("nft")                                                                                 // cron's PATH lacks sbin
-	text, err := exec.CommandContext(ctx, cmp.Or(program, "/usr/sbin/nft"), "--stateless", "list", "ruleset").Output() //nolint:gosec // no input is in it
+	text, err := exec.CommandContext(ctx, cmp.Or(program, "/usr/sbin/nft"), "--stateless", "list", "ruleset").Output()
 	if err != nil {
 		return nil, fmt.Errorf("nft list ruleset: %w", err)
 	}
