@@ -124,4 +124,5 @@ func TestManualReadme(t *testing.T) {
 	s.leaves[0].WaitPing(prefix4, prefix6)
 	s.spine.WaitPing(prefix4, prefix6)
 	h.WaitPing("10.0.0.1/32", "fd00::1/128", spine4, spine6)
+	manual.CheckSamples(t, "README.md", "See that it works", manual.Machines{"leaf": s.leaves[0], "host": h}, `fe80::[0-9a-f:]+`)
 }

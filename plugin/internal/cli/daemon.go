@@ -116,9 +116,9 @@ func demoCommand() *cobra.Command {
 		Use:   "demo",
 		Short: "Show it working, on a small fabric in network namespaces",
 		Long: `Start FRR on two leaves and a spine, and lldproute on them and on two hosts, all
-in network namespaces of their own. Announce prefixes, cut a link, and remove
-everything again. It needs root, frr, iproute2 and ping, and leaves an FRR
-that the machine already runs alone.`,
+in network namespaces of their own. Announce prefixes, cut a link, silence a host,
+and remove everything again. It needs root, frr, iproute2 and ping, and leaves an
+FRR that the machine already runs alone.`,
 		Args: cobra.NoArgs,
 	}
 	keep := cmd.Flags().Bool("keep", false, "leave the lab up, and say how to use and remove it")
