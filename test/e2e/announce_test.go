@@ -41,7 +41,7 @@ func recipe(t *testing.T, heading, language string) string {
 // hold starts "announce --hold" and waits until the daemon has accepted it.
 func (r *rack) hold(h host, name, prefix string) *lab.Process {
 	client := h.Background(name, "announce", "--hold", prefix)
-	r.Eventually(func() error { return rig.HasLine(client.Log(), "holding 1 prefix") })
+	r.Eventually(func() error { return rig.HasLine(client.Log(), "holding 1 prefix until") })
 	return client
 }
 

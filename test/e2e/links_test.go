@@ -172,8 +172,9 @@ func TestTEDatabaseLife(t *testing.T) {
 	r.waitLinkRows(rows...)
 	r.leaf.WaitRoute(locator1, "swp1")
 
+	r.Must(rig.HasLine(r.leaf.WaitOutput("te-database", true).Detail, "connected to zebra", "if pathd is running"))
 	locator := rig.TEPrefix{Node: "host1", Metric: 70000}
-	if r.leaf.WaitOutput("te-database", true).Detail != "FRR 8.4 to 9.0" {
+	if !strings.HasSuffix(r.leaf.WaitOutput("zebra", true).Detail, "FRR 8.4 to 9.0") {
 		locator.SID = sid1
 	}
 	want := tedOf(ids, rows...)

@@ -121,6 +121,7 @@ func TestManualOperations(t *testing.T) {
 	manual.CheckSamples(t, "docs/operations.md", "JSON", machines)
 	manual.CheckSamples(t, "docs/operations.md", "Logs", machines)
 	manual.CheckSamples(t, "docs/operations.md", "Metrics", machines)
+	r.leaf.WaitLog(`msg="serving metrics"`)
 
 	// An earlier frame may lack a prefix, so the file is written anew for each try.
 	onLeaf.outputs["lldproute decode lldp.pcap"] = func() string {

@@ -64,7 +64,7 @@ func TestWaitSaysWhenItCannotKnow(t *testing.T) {
 	t.Parallel()
 	r := newRack(t)
 	h := r.startHost()
-	r.wantWaitToFail(h, "100ms", prefix4, "no router is heard on eth0")
+	r.wantWaitToFail(h, "100ms", prefix4, "no LLDP is received from a router on eth0")
 	r.leaf.StartDaemon("[routes]\nbackend = \"kernel\"\n" + leafConfig)
 	r.wantWaitToFail(h, "1m", prefix4, "unknown at leaf", "sends no receipts")
 }

@@ -644,9 +644,9 @@ func (x *WithdrawRequest) GetPrefixes() []string {
 
 type WithdrawResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Those that stay announced because others want them too.
+	// Those that stay announced because other owners request them too.
 	StillWanted []string `protobuf:"bytes,1,rep,name=still_wanted,json=stillWanted,proto3" json:"still_wanted,omitempty"`
-	// Those that nobody wanted.
+	// Those that nobody had requested.
 	NotAnnounced  []string `protobuf:"bytes,2,rep,name=not_announced,json=notAnnounced,proto3" json:"not_announced,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1010,7 +1010,7 @@ type AwaitInstalledResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How many of the prefixes no router has installed. 0 is success.
 	Missing uint32 `protobuf:"varint,1,opt,name=missing,proto3" json:"missing,omitempty"`
-	// The first 100 of those, starting with any that were turned down.
+	// The first 100 of those, starting with any that were rejected.
 	Announcements []*Announcement `protobuf:"bytes,2,rep,name=announcements,proto3" json:"announcements,omitempty"`
 	TimedOut      bool            `protobuf:"varint,3,opt,name=timed_out,json=timedOut,proto3" json:"timed_out,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1708,7 +1708,7 @@ type Neighbor struct {
 	// The enabled ones.
 	Capabilities []string `protobuf:"bytes,11,rep,name=capabilities,proto3" json:"capabilities,omitempty"`
 	RouterId     string   `protobuf:"bytes,12,opt,name=router_id,json=routerId,proto3" json:"router_id,omitempty"`
-	// How many prefixes the port has taken note of.
+	// How many of its prefixes the port has recorded.
 	Prefixes uint32 `protobuf:"varint,13,opt,name=prefixes,proto3" json:"prefixes,omitempty"`
 	// The extensions that it sends, whether the port learns them or not.
 	Sends []string `protobuf:"bytes,14,rep,name=sends,proto3" json:"sends,omitempty"`
@@ -2537,16 +2537,16 @@ func (x *ListAnnouncementsResponse) GetAnnouncements() []*Announcement {
 	return nil
 }
 
-// A prefix that this machine wants announced.
+// A prefix that this machine is requested to announce.
 type Announcement struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Prefix string                 `protobuf:"bytes,1,opt,name=prefix,proto3" json:"prefix,omitempty"`
-	// As it goes out.
+	// As it is sent. Of a prefix that a source skips or a health check holds back, as configured.
 	Metric    uint32 `protobuf:"varint,2,opt,name=metric,proto3" json:"metric,omitempty"`
 	Anycast   bool   `protobuf:"varint,3,opt,name=anycast,proto3" json:"anycast,omitempty"`
 	Locator   bool   `protobuf:"varint,4,opt,name=locator,proto3" json:"locator,omitempty"`
 	Algorithm uint32 `protobuf:"varint,5,opt,name=algorithm,proto3" json:"algorithm,omitempty"`
-	// Who wants it. The first one's attributes count.
+	// Who requests it. The first one's attributes count.
 	Owners []string `protobuf:"bytes,6,rep,name=owners,proto3" json:"owners,omitempty"`
 	// Where it goes out.
 	Ports []string `protobuf:"bytes,7,rep,name=ports,proto3" json:"ports,omitempty"`
@@ -2554,7 +2554,7 @@ type Announcement struct {
 	State string `protobuf:"bytes,8,opt,name=state,proto3" json:"state,omitempty"`
 	// Why it is missing from a port that should carry it.
 	Reason string `protobuf:"bytes,9,opt,name=reason,proto3" json:"reason,omitempty"`
-	// One for each router that is heard on those ports.
+	// One for each router that is a neighbour on those ports.
 	Receipts []*Receipt `protobuf:"bytes,10,rep,name=receipts,proto3" json:"receipts,omitempty"`
 	// When it appeared, or last went from sent on some port to sent on none or back, in
 	// RFC 3339. No earlier than the daemon's start. A filter's port does not affect it.
@@ -2670,7 +2670,7 @@ func (x *Announcement) GetSince() string {
 	return ""
 }
 
-// What a router has made of an announcement.
+// A router's report on an announcement.
 type Receipt struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Port  string                 `protobuf:"bytes,1,opt,name=port,proto3" json:"port,omitempty"`
@@ -2831,7 +2831,7 @@ type Counters struct {
 	Ageouts   uint64                 `protobuf:"varint,4,opt,name=ageouts,proto3" json:"ageouts,omitempty"`
 	// By reason.
 	FramesDiscarded map[string]uint64 `protobuf:"bytes,5,rep,name=frames_discarded,json=framesDiscarded,proto3" json:"frames_discarded,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
-	// By reason. A TLV counts when it is first heard, not with each repeat of its LLDPDU.
+	// By reason. A TLV counts when it is first received, not with each repeat of its LLDPDU.
 	TlvsDiscarded    map[string]uint64 `protobuf:"bytes,6,rep,name=tlvs_discarded,json=tlvsDiscarded,proto3" json:"tlvs_discarded,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	TlvsUnrecognized uint64            `protobuf:"varint,7,opt,name=tlvs_unrecognized,json=tlvsUnrecognized,proto3" json:"tlvs_unrecognized,omitempty"`
 	// Frames that were malformed or held a malformed TLV.
@@ -2846,7 +2846,7 @@ type Counters struct {
 	FetchesInProgress uint32 `protobuf:"varint,16,opt,name=fetches_in_progress,json=fetchesInProgress,proto3" json:"fetches_in_progress,omitempty"`
 	BytesIn           uint64 `protobuf:"varint,17,opt,name=bytes_in,json=bytesIn,proto3" json:"bytes_in,omitempty"`
 	BytesOut          uint64 `protobuf:"varint,18,opt,name=bytes_out,json=bytesOut,proto3" json:"bytes_out,omitempty"`
-	// How often it came to hear another BGP group than it expects.
+	// How often it began to receive a BGP group other than its expect_group.
 	Miscablings uint64 `protobuf:"varint,19,opt,name=miscablings,proto3" json:"miscablings,omitempty"`
 	// Probes sent to next hops, and to addresses that could become one.
 	ProbesOut uint64 `protobuf:"varint,20,opt,name=probes_out,json=probesOut,proto3" json:"probes_out,omitempty"`
@@ -3487,7 +3487,7 @@ func (*ListLinksRequest) Descriptor() ([]byte, []int) {
 type ListLinksResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Links []*Link                `protobuf:"bytes,1,rep,name=links,proto3" json:"links,omitempty"`
-	// The ports that hear interface IDs and yet have no pair, each with its reason.
+	// The ports that receive interface IDs and yet have no pair, each with its reason.
 	Unpaired      []*Link `protobuf:"bytes,2,rep,name=unpaired,proto3" json:"unpaired,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

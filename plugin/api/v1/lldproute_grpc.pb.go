@@ -46,7 +46,7 @@ type LldprouteClient interface {
 	// Adds prefixes to an owner's set, or changes their attributes.
 	Announce(ctx context.Context, in *AnnounceRequest, opts ...grpc.CallOption) (*AnnounceResponse, error)
 	// Takes prefixes out of an owner's set. It fails with FAILED_PRECONDITION for
-	// one that only others want; one that nobody wants is no error.
+	// one that only other owners request; one that nobody requests is no error.
 	Withdraw(ctx context.Context, in *WithdrawRequest, opts ...grpc.CallOption) (*WithdrawResponse, error)
 	// Replaces an owner's whole set.
 	Replace(ctx context.Context, in *ReplaceRequest, opts ...grpc.CallOption) (*ReplaceResponse, error)
@@ -260,7 +260,7 @@ type LldprouteServer interface {
 	// Adds prefixes to an owner's set, or changes their attributes.
 	Announce(context.Context, *AnnounceRequest) (*AnnounceResponse, error)
 	// Takes prefixes out of an owner's set. It fails with FAILED_PRECONDITION for
-	// one that only others want; one that nobody wants is no error.
+	// one that only other owners request; one that nobody requests is no error.
 	Withdraw(context.Context, *WithdrawRequest) (*WithdrawResponse, error)
 	// Replaces an owner's whole set.
 	Replace(context.Context, *ReplaceRequest) (*ReplaceResponse, error)
@@ -662,7 +662,7 @@ const (
 // Served on the same socket.
 type DeliveryClient interface {
 	// Returns once a router's receipt calls each prefix installed, once every
-	// router has turned one down or sends no receipts, or at the time-out.
+	// router has rejected one or sends no receipts, or at the time-out.
 	AwaitInstalled(ctx context.Context, in *AwaitInstalledRequest, opts ...grpc.CallOption) (*AwaitInstalledResponse, error)
 }
 
@@ -691,7 +691,7 @@ func (c *deliveryClient) AwaitInstalled(ctx context.Context, in *AwaitInstalledR
 // Served on the same socket.
 type DeliveryServer interface {
 	// Returns once a router's receipt calls each prefix installed, once every
-	// router has turned one down or sends no receipts, or at the time-out.
+	// router has rejected one or sends no receipts, or at the time-out.
 	AwaitInstalled(context.Context, *AwaitInstalledRequest) (*AwaitInstalledResponse, error)
 	mustEmbedUnimplementedDeliveryServer()
 }

@@ -109,7 +109,7 @@ func (s *Server) Hold(request *apiv1.HoldRequest, stream grpc.ServerStreamingSer
 	if err != nil {
 		return err
 	}
-	owner := "hold " + id
+	owner := announce.HoldOwnerPrefix + id
 	c := s.begin(core.Request{Action: core.Hold, Owner: owner, Set: set})
 	defer c.end()
 	defer s.daemon.Post(core.Release{Hold: c.id, Owner: owner})

@@ -12,6 +12,7 @@ import (
 	apiv1 "lldproute/plugin/api/v1"
 	"lldproute/plugin/internal/api"
 	"lldproute/plugin/internal/cli/client"
+	"lldproute/plugin/internal/model"
 )
 
 func ownerFlag(cmd *cobra.Command) *string {
@@ -67,7 +68,7 @@ func (a *app) announceCommand() *cobra.Command {
 			if err == nil && flags.Changed("wait") {
 				return awaitInstalled(cmd.Context(), c, texts, *wait)
 			} else if err == nil {
-				warnIfUnheard(ctx, cmd, c, len(prefixes))
+				warnIfNotSent(ctx, cmd, c, len(prefixes))
 			}
 			return err
 		})
@@ -75,8 +76,8 @@ func (a *app) announceCommand() *cobra.Command {
 	return cmd
 }
 
-// warnIfUnheard says why an announcement that was accepted may not have the effect that its user expects.
-func warnIfUnheard(ctx context.Context, cmd *cobra.Command, c *apiv1.Client, count int) {
+// warnIfNotSent says why an announcement that was accepted may not have the effect that its user expects.
+func warnIfNotSent(ctx context.Context, cmd *cobra.Command, c *apiv1.Client, count int) {
 	status, err := c.GetStatus(ctx, &apiv1.GetStatusRequest{})
 	switch {
 	case err != nil:
@@ -96,7 +97,7 @@ func (a *app) hold(cmd *cobra.Command, prefixes []*apiv1.Prefix) error {
 	defer stop()
 	return client.Use(a.socketPath(), func(c *apiv1.Client) error {
 		return c.KeepHolding(ctx, prefixes, func() {
-			_, _ = fmt.Fprintf(cmd.OutOrStdout(), "holding %d prefixes until this command ends\n", len(prefixes))
+			_, _ = fmt.Fprintf(cmd.OutOrStdout(), "holding %s until this command ends\n", model.Plural(len(prefixes), "prefix", "prefixes"))
 		})
 	})
 }
@@ -104,7 +105,7 @@ func (a *app) hold(cmd *cobra.Command, prefixes []*apiv1.Prefix) error {
 func (a *app) withdrawCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "withdraw PREFIX...", Short: "Withdraw announced prefixes", Args: somePrefixes,
-		Long: "Withdraw prefixes that were announced. One that a source also wants stays." + listHelp,
+		Long: "Withdraw prefixes that were announced. One that a source or another owner also\nrequests stays announced." + listHelp,
 	}
 	owner := ownerFlag(cmd)
 	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
@@ -119,7 +120,7 @@ func (a *app) withdrawCommand() *cobra.Command {
 					cmd.PrintErrf("lldproute: note: %s: %s%s\n", what, list[0], when(len(list) > 1, fmt.Sprintf(" and %d more", len(list)-1)))
 				}
 			}
-			note("still announced for others", response.GetStillWanted())
+			note("still announced for other owners", response.GetStillWanted())
 			note("not announced", response.GetNotAnnounced())
 			return err
 		})

@@ -12,6 +12,7 @@ import (
 	apiv1 "lldproute/plugin/api/v1"
 	"lldproute/plugin/internal/cli/client"
 	"lldproute/plugin/internal/cli/render"
+	"lldproute/plugin/internal/model"
 )
 
 func number[N uint32 | uint64](n N) string { return strconv.FormatUint(uint64(n), 10) }
@@ -30,6 +31,14 @@ func join(separator string, parts ...string) string {
 
 func upOrDown(up bool) string { return cmp.Or(when(up, "up"), "down") }
 
+// inVRF names any VRF but the default one.
+func inVRF(vrf string) string { return when(vrf != "" && vrf != "default", "in VRF "+vrf) }
+
+// labelled returns a list after its label, or nothing for an empty one.
+func labelled(label string, list []string) string {
+	return when(len(list) > 0, label+": "+strings.Join(list, ", "))
+}
+
 // flags abbreviates anycast and locator as the draft names its flags.
 func flags(anycast, locator bool) string { return when(anycast, "A") + when(locator, "L") }
 
@@ -44,16 +53,17 @@ func neighborListing() listing[*apiv1.Neighbor] {
 			Headings: []string{"PORT", "NAME", "CHASSIS ID", "PORT ID", "TTL", "PREFIXES", "FRAMES"},
 			Elastic:  []int{1, 2, 3},
 			Since:    (*apiv1.Neighbor).GetSince,
-			Cells: func(n *apiv1.Neighbor) ([]string, string) {
+			Cells: func(n *apiv1.Neighbor) (cells, notes []string) {
 				return []string{
 						n.GetPort(), n.GetSystemName(), n.GetChassisId(), n.GetPortId(), number(n.GetTtl()), number(n.GetPrefixes()), number(n.GetFrames()),
-					}, join("; ",
-						when(n.GetFrames() > 1, number(n.GetBytes())+" bytes"),
+					}, []string{
+						when(n.GetFrames() > 1, "database size: "+number(n.GetBytes())+" bytes"),
 						when(n.GetFetching(), "fetching its newest database"),
 						when(n.GetRefused(), "its newest database is over max_neighbor_bytes"),
 						when(n.GetReason() != "", "none of its prefixes is routed: "+n.GetReason()),
 						n.GetDuplicate(),
-						when(n.GetFailedChecks() > 0, number(n.GetFailedChecks())+" failed checks"))
+						when(n.GetFailedChecks() > 0, model.Plural(n.GetFailedChecks(), "PDU", "PDUs")+" failed the checksum"),
+					}
 			},
 		},
 	}
@@ -68,10 +78,10 @@ func routeListing() listing[*apiv1.Route] {
 			Elastic:  []int{1},
 			Hanging:  true,
 			Since:    (*apiv1.Route).GetSince,
-			Cells: func(r *apiv1.Route) ([]string, string) {
+			Cells: func(r *apiv1.Route) (cells, notes []string) {
 				return []string{
 					r.GetPrefix(), r.GetPort(), r.GetNextHop(), join(" ", number(r.GetMetric()), flags(r.GetAnycast(), r.GetLocator())), r.GetState(),
-				}, join("; ", when(r.GetVrf() != "default", "in VRF "+r.GetVrf()), r.GetReason(), dataPlaneNote(r))
+				}, []string{join("; ", inVRF(r.GetVrf()), r.GetReason()), dataPlaneNote(r)}
 			},
 		},
 	}
@@ -93,15 +103,15 @@ func announcementListing() listing[*apiv1.Announcement] {
 		name: "announcements", short: "List the prefixes that this machine announces", fetch: client.Announcements, byPrefix: true,
 		state: (*apiv1.Announcement).GetState, states: []string{"sent", "not sent"},
 		table: render.Table[*apiv1.Announcement]{
-			Headings: []string{"PREFIX", "METRIC", "WANTED BY", "PORTS", "STATE", "RECEIPTS"},
+			Headings: []string{"PREFIX", "METRIC", "OWNERS", "PORTS", "STATE", "RECEIPTS"},
 			Elastic:  []int{2, 3},
 			Hanging:  true,
 			Since:    (*apiv1.Announcement).GetSince,
-			Cells: func(a *apiv1.Announcement) ([]string, string) {
+			Cells: func(a *apiv1.Announcement) (cells, notes []string) {
 				return []string{
 					a.GetPrefix(), join(" ", number(a.GetMetric()), flags(a.GetAnycast(), a.GetLocator())),
 					strings.Join(a.GetOwners(), ", "), strings.Join(a.GetPorts(), ","), a.GetState(), receiptStates(a),
-				}, join("; ", a.GetReason(), receiptReasons(a))
+				}, []string{a.GetReason(), receiptReasons(a)}
 			},
 		},
 	}
@@ -116,14 +126,14 @@ func counterListing() listing[*apiv1.Counters] {
 		},
 		table: render.Table[*apiv1.Counters]{
 			Headings: []string{"PORT", "IN", "OUT", "DISCARDED", "BAD TLVS", "AGEOUTS", "FETCHING", "PROBES", "MISSES"},
-			Cells: func(c *apiv1.Counters) ([]string, string) {
+			Cells: func(c *apiv1.Counters) (cells, notes []string) {
 				frames, frameReasons := tally(c.GetFramesDiscarded())
 				tlvs, tlvReasons := tally(c.GetTlvsDiscarded())
 				return []string{
 						c.GetPort(), number(c.GetFramesIn()), number(c.GetFramesOut()), number(frames), number(tlvs),
 						number(c.GetAgeouts()), number(c.GetFetchesInProgress()), number(c.GetProbesOut()), number(c.GetProbeMisses()),
-					}, join(", ", frameReasons, tlvReasons, when(c.GetMiscablings() > 0, "miscablings="+number(c.GetMiscablings())),
-						when(c.GetNextHopFailures() > 0, "next_hop_failures="+number(c.GetNextHopFailures())))
+					}, []string{join(", ", frameReasons, tlvReasons, when(c.GetMiscablings() > 0, "miscablings="+number(c.GetMiscablings())),
+						when(c.GetNextHopFailures() > 0, "next_hop_failures="+number(c.GetNextHopFailures())))}
 			},
 		},
 	}
@@ -147,10 +157,10 @@ func portListing() listing[*apiv1.Port] {
 		table: render.Table[*apiv1.Port]{
 			Headings: []string{"PORT", "LINK", "VRF", "LEARN", "ADVERTISE", "NEIGHBORS"},
 			Elastic:  []int{3, 4},
-			Cells: func(p *apiv1.Port) ([]string, string) {
+			Cells: func(p *apiv1.Port) (cells, notes []string) {
 				return []string{
 					p.GetPort(), upOrDown(p.GetUp()), p.GetVrf(), strings.Join(p.GetLearn(), ","), strings.Join(p.GetAdvertise(), ","), number(p.GetNeighbors()),
-				}, join("; ", when(p.GetInterface() != p.GetPort(), when(p.GetStandby(), "standby ")+"member of "+p.GetInterface()), p.GetError())
+				}, []string{when(p.GetInterface() != p.GetPort(), when(p.GetStandby(), "standby ")+"member of "+p.GetInterface()), p.GetError()}
 			},
 		},
 	}
@@ -165,8 +175,8 @@ func outputListing() listing[*apiv1.Output] {
 		},
 		table: render.Table[*apiv1.Output]{
 			Headings: []string{"OUTPUT", "STATE", "BACKLOG"},
-			Cells: func(o *apiv1.Output) ([]string, string) {
-				return []string{o.GetName(), upOrDown(o.GetConnected()), number(o.GetBacklog())}, o.GetDetail()
+			Cells: func(o *apiv1.Output) (cells, notes []string) {
+				return []string{o.GetName(), upOrDown(o.GetConnected()), number(o.GetBacklog())}, []string{o.GetDetail()}
 			},
 		},
 	}

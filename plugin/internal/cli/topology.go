@@ -21,17 +21,17 @@ func locatorListing() listing[*apiv1.Locator] {
 		table: render.Table[*apiv1.Locator]{
 			Headings: []string{"LOCATOR", "PORT", "HOST", "METRIC", "ALGO", "MT", "STATE"},
 			Elastic:  []int{1, 2},
-			Cells: func(l *apiv1.Locator) ([]string, string) {
-				notes := []string{l.GetReason()}
+			Cells: func(l *apiv1.Locator) (cells, notes []string) {
+				var sids, msds []string
 				for _, sid := range l.GetSids() {
-					notes = append(notes, sid.GetSid()+" "+sid.GetBehaviorName())
+					sids = append(sids, sid.GetSid()+" "+sid.GetBehaviorName())
 				}
 				for _, msd := range l.GetMsds() {
-					notes = append(notes, fmt.Sprintf("%s=%d", cmp.Or(msd.GetName(), "msd_"+number(msd.GetType())), msd.GetValue()))
+					msds = append(msds, fmt.Sprintf("%s=%d", cmp.Or(msd.GetName(), "msd_"+number(msd.GetType())), msd.GetValue()))
 				}
 				return []string{
 					l.GetPrefix(), l.GetPort(), l.GetSystemName(), number(l.GetMetric()), number(l.GetAlgorithm()), number(l.GetMtId()), l.GetState(),
-				}, join("; ", notes...)
+				}, []string{l.GetReason(), labelled("SIDs", sids), labelled("MSDs", msds)}
 			},
 		},
 	}
@@ -46,13 +46,13 @@ func linkListing() listing[*apiv1.Link] {
 		},
 		remark: func(l *apiv1.Link) bool { return l.GetRemoteId() == 0 },
 		table: render.Table[*apiv1.Link]{
-			Headings: []string{"PORT", "BUNDLE", "LOCAL ID", "REMOTE ID", "NEIGHBOR", "ITS PORT"},
+			Headings: []string{"PORT", "BUNDLE", "LOCAL ID", "REMOTE ID", "NEIGHBOR", "PORT ID"},
 			Elastic:  []int{4, 5},
-			Cells: func(l *apiv1.Link) ([]string, string) {
+			Cells: func(l *apiv1.Link) (cells, notes []string) {
 				return []string{
 					l.GetPort(), l.GetBundle(), number(l.GetLocalId()), when(l.GetRemoteId() != 0, number(l.GetRemoteId())),
 					cmp.Or(l.GetSystemName(), l.GetChassisId()), l.GetPortId(),
-				}, l.GetReason()
+				}, []string{l.GetReason()}
 			},
 		},
 	}
@@ -69,11 +69,11 @@ func peerListing() listing[*apiv1.Peer] {
 		table: render.Table[*apiv1.Peer]{
 			Headings: []string{"ADDRESS", "AS", "PORTS", "PEER-GROUP", "STATE"},
 			Elastic:  []int{2, 3},
-			Cells: func(p *apiv1.Peer) ([]string, string) {
+			Cells: func(p *apiv1.Peer) (cells, notes []string) {
 				return []string{
 					cmp.Or(p.GetAddress(), p.GetNeighbor()), when(p.GetAs() != 0, number(p.GetAs())),
 					strings.Join(p.GetPorts(), ","), p.GetPeerGroup(), p.GetState(),
-				}, join("; ", when(p.GetVrf() != "default", "in VRF "+p.GetVrf()), p.GetReason())
+				}, []string{join("; ", inVRF(p.GetVrf()), p.GetReason())}
 			},
 		},
 	}

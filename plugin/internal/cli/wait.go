@@ -25,7 +25,7 @@ func awaitInstalled(ctx context.Context, c *apiv1.Client, prefixes []string, tim
 	shown := response.GetAnnouncements()[:min(mostShown, len(response.GetAnnouncements()))]
 	lines := []string{"announced, but not confirmed as installed" + when(response.GetTimedOut(), " within "+timeout.String()) + ":"}
 	for _, a := range shown {
-		lines = append(lines, a.GetPrefix()+": "+cmp.Or(receiptReasons(a), a.GetReason(), "no router is heard on "+strings.Join(a.GetPorts(), ", ")))
+		lines = append(lines, a.GetPrefix()+": "+cmp.Or(receiptReasons(a), a.GetReason(), "no LLDP is received from a router on "+strings.Join(a.GetPorts(), ", ")))
 	}
 	if more := int(response.GetMissing()) - len(shown); more > 0 {
 		lines = append(lines, fmt.Sprintf("and %d more; see lldproute show announcements", more))

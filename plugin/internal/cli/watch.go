@@ -45,20 +45,37 @@ func (a *app) watchCommand() *cobra.Command {
 	return cmd
 }
 
+// eventLine names an entry and says how it stands now. Only JSON tells a route that was present from one that has changed.
 func eventLine(e *apiv1.Event) string {
-	var details []string
-	for _, r := range e.GetRoutes() {
-		details = append(details, join(" ", r.GetState(), "on", r.GetPort(), when(r.GetNextHop() != "", "via "+r.GetNextHop())))
-	}
-	if a := e.GetAnnouncement(); a != nil {
-		details = append(details, join(" ", a.GetState(), strings.Join(a.GetPorts(), ","), "metric", number(a.GetMetric())))
-		for _, r := range a.GetReceipts() {
-			details = append(details, join(": ", r.GetState()+" at "+r.GetNeighbor(), r.GetReason()))
-		}
-	}
-	if n := e.GetNeighbor(); n != nil {
-		details = append(details, join(" ", n.GetSystemName(), "("+n.GetChassisId()+")", "on", n.GetPort()))
+	subject, state := join(" ", e.GetPrefix(), inVRF(e.GetVrf())), e.GetAction()
+	switch n := e.GetNeighbor(); {
+	case n != nil:
+		subject = join(" ", n.GetSystemName(), parenthesized(n.GetChassisId()))
+		state += " on " + n.GetPort()
+	case e.GetAnnouncement() != nil:
+		state = announcementState(e.GetAnnouncement())
+	case len(e.GetRoutes()) > 0:
+		state = pathStates(e.GetRoutes())
 	}
 	at, _ := time.Parse(time.RFC3339Nano, e.GetTime()) // the daemon wrote it
-	return join(" ", at.Local().Format("15:04:05.000"), e.GetKind(), e.GetPrefix(), e.GetAction(), strings.Join(details, "; "))
+	return join(" ", at.Local().Format("15:04:05.000"), e.GetKind(), subject, state)
 }
+
+func pathStates(paths []*apiv1.Route) string {
+	var states []string
+	for _, r := range paths {
+		states = append(states, join(" ", r.GetState(), "on", r.GetPort(), when(r.GetNextHop() != "", "via "+r.GetNextHop()), parenthesized(r.GetReason())))
+	}
+	return strings.Join(states, "; ")
+}
+
+func announcementState(a *apiv1.Announcement) string {
+	where := when(len(a.GetPorts()) > 0, "on "+strings.Join(a.GetPorts(), ",")+" with metric "+number(a.GetMetric()))
+	states := []string{join(" ", a.GetState(), where, parenthesized(a.GetReason()))}
+	for _, r := range a.GetReceipts() {
+		states = append(states, join(" ", r.GetState(), "at", r.GetNeighbor(), parenthesized(r.GetReason())))
+	}
+	return strings.Join(states, "; ")
+}
+
+func parenthesized(text string) string { return when(text != "", "("+text+")") }

@@ -64,11 +64,11 @@ func TestFirstPortKeepsALoopbackPeer(t *testing.T) {
 	d.offerLoopback(1, 65009)
 	d.wantPeers("[swp1 swp2] 65009: ")
 	d.offerLoopback(0, 64999)
-	d.wantPeers("[swp0] 64999: swp2 heard this address first, with other settings", "[swp1 swp2] 65009: ")
+	d.wantPeers("[swp0] 64999: swp2 received this address first, with other settings", "[swp1 swp2] 65009: ")
 	d.leaf.Restart()
-	d.wantPeers("[swp0] 64999: swp2 heard this address first, with other settings", "[swp1 swp2] 65009: ")
+	d.wantPeers("[swp0] 64999: swp2 received this address first, with other settings", "[swp1 swp2] 65009: ")
 	d.speakers[2].Repeat(time.Second)
-	d.wantPeers("[swp0] 64999: swp1 heard this address first, with other settings", "[swp1] 65009: ")
+	d.wantPeers("[swp0] 64999: swp1 received this address first, with other settings", "[swp1] 65009: ")
 }
 
 func TestMalformedBGPConfigHasARow(t *testing.T) {

@@ -148,7 +148,7 @@ func (m *Machine) checkWithdrawal(r *pendingRequest) {
 		case len(owners) == 0:
 			r.reply.NotAnnounced = append(r.reply.NotAnnounced, p.Prefix)
 		case !slices.Contains(owners, r.Owner):
-			r.refuse(NotOwner, "%s is wanted by %q, not by %q; nothing has changed; remove it there", p.Prefix, owners[0], r.Owner)
+			r.refuse(NotOwner, "%s is requested by %q, not by %q; nothing has changed; %s", p.Prefix, owners[0], r.Owner, owners[0].Removal())
 			return
 		case len(owners) > 1:
 			r.reply.StillWanted = append(r.reply.StillWanted, p.Prefix)

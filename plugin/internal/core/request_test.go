@@ -40,7 +40,7 @@ func TestOnlyItsOwnersWithdrawAPrefix(t *testing.T) {
 	host.Request(request(core.Announce, "vms", service))
 	foreign, shared := host.Request(request(core.Withdraw, "vms", service, other)), host.Withdraw(service)
 	r.settle()
-	foreign.WantRefused(core.NotOwner, `wanted by "cli"`)
+	foreign.WantRefused(core.NotOwner, `requested by "cli", not by "vms"; nothing has changed; withdraw it with --owner cli`)
 	r.want(len(shared.Replies[0].StillWanted) == 1, "replied %+v", shared.Replies)
 	r.leaf.WantKept(service, other)
 	host.Request(request(core.Withdraw, "vms", service))
@@ -174,4 +174,23 @@ func TestFullDiskRefusesCallsAndEndsHolds(t *testing.T) {
 	r.leaf.WantKept(service)
 	r.leaf.WantRoutes(service + " swp1")
 	r.leaf.WantPath(service, "swp1", model.Installed, "")
+}
+
+func TestRefusedWithdrawalSaysHowToRemoveThePrefix(t *testing.T) {
+	const address, route, held = "10.64.0.3/32", "10.64.0.4/32", "10.64.0.5/32"
+	r := newRack(t, sim.Leaf)
+	host := r.host(sim.Host + sim.Prefixes(service) + loopback + mainRoutes)
+	host.Request(request(core.Announce, "vms", other))
+	host.Link("lo").AddAddress(address)
+	host.PutRoute(routeTo(route, by(r.guestLink(host, "tap"))))
+	host.Hold(announce.HoldOwnerPrefix+"app", held)
+	r.settle()
+	for prefix, advice := range map[string]string{
+		service: "remove it from the configuration", other: "withdraw it with --owner vms",
+		address: "remove the address", route: "remove the kernel's route", held: "end the command that holds it",
+	} {
+		call := host.Withdraw(prefix)
+		r.settle()
+		call.WantRefused(core.NotOwner, advice)
+	}
 }

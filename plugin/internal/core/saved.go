@@ -118,7 +118,7 @@ func (m *Machine) restoreVerdicts(cfg *config.Config, saved *Saved) {
 		return outage != nil && *outage <= longestTTL(cfg)+heartbeatInterval(cfg)
 	}
 	if saved.Outage != nil && !isShort(saved.Outage) {
-		m.log.Info("the health checks' verdicts are too old to be believed", slog.Duration("outage", saved.Outage.Round(time.Second)))
+		m.log.Info("the saved results of the health checks are too old, and are ignored", slog.Duration("outage", saved.Outage.Round(time.Second)))
 		return
 	}
 	m.announcer.RestoreVerdicts(saved.Verdicts, saved.Outage == nil && !isShort(saved.SinceLastWrite))

@@ -128,6 +128,9 @@ func (m *Machine) completeSetup() {
 	m.offerBGP()
 	m.restorePorts(saved.Ports)
 	m.log.Info("started", slog.String("version", m.version), slog.String("chassis_id", m.chassis().String()), slog.Int("ports", len(m.ports.sorted)))
+	if len(m.ports.sorted) == 0 && len(cfg.Ports) > 0 {
+		m.log.Info("no interface matches a [[port]] yet; each is opened as soon as it appears")
+	}
 }
 
 // configure brings everything in line with cfg. What is in line already stays untouched.

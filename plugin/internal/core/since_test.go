@@ -82,7 +82,7 @@ func TestRouteThatTheBackEndLeavesUnconfirmedDatesFromThen(t *testing.T) {
 	r.host(sim.Host + sim.Prefixes(service))
 	r.leaf.FIB.Hang()
 	r.wantDated(r.leaf, func() { r.leaf.Reload(sim.Leaf + "[routes]\ntag = 7\n") }, service+" swp1")
-	r.leaf.WantPath(service, "swp1", model.Pending, "not confirmed")
+	r.leaf.WantPath(service, "swp1", model.Pending, "not reported it installed")
 	r.leaf.FIB.Judge = func(model.Change) model.Status { return model.Status{State: model.Standby, Reason: "BGP wins"} }
 	r.wantDated(r.leaf, r.leaf.FIB.Resume, service+" swp1")
 }

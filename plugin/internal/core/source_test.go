@@ -193,7 +193,7 @@ func TestPassedOverIsBoundedAndCheap(t *testing.T) {
 		}
 		r.settle()
 		r.want(len(announcements(host)) == 1+min(count, announce.MostPassedOver), "%d prefixes are listed", len(announcements(host)))
-		r.want(host.Logged("pass over more prefixes") == min(1, count/announce.MostPassedOver), "the limit is not logged once, when it is passed")
+		r.want(host.Logged("skip more prefixes") == min(1, count/announce.MostPassedOver), "the limit is not logged once, when it is passed")
 		before := host.Machine().Steps()
 		tap.SetUp(false)
 		r.wantOutcome(host, service, "tap is down")
@@ -201,5 +201,20 @@ func TestPassedOverIsBoundedAndCheap(t *testing.T) {
 	}
 	if few, lots := cost(10), cost(5000); lots > few {
 		t.Errorf("a link's change takes %d steps among 10 routes, and %d among 5000", few, lots)
+	}
+}
+
+func TestPrefixThatIsNotSentShowsItsConfiguredAttributes(t *testing.T) {
+	const attributes = "metric = 10\nanycast = true\n"
+	r := newRack(t, sim.Leaf)
+	host := r.host(sim.Host + mainRoutes + attributes)
+	host.PutRoute(routeTo(service, by(host.Link("idle"))))
+	r.wantOutcome(host, service, "idle is down")
+
+	host.SetHealthy(other, false)
+	host.Reload(sim.Host + mainRoutes + attributes + sim.Prefixes(other) + attributes + "check.command = ['true']\n")
+	r.wantOutcome(host, other, "health check")
+	for _, a := range announcements(host) {
+		r.want(a.Want.Metric == 10 && a.Want.Anycast, "%s shows %+v", a.Prefix, a.Want)
 	}
 }

@@ -129,7 +129,7 @@ func (w *Writer) writeHealth(saves *core.Saves) {
 	if heartbeat := saves.Heartbeat; heartbeat != core.NoHeartbeat {
 		file := heartbeatFile{Uptime: uptime()}
 		w.health.queue(heartbeatName, func() {
-			replace(w, heartbeatName, file, heartbeat == core.Beat, "cannot save the time of the health checks' verdicts")
+			replace(w, heartbeatName, file, heartbeat == core.Beat, "cannot save the time of the health checks' results")
 		})
 	}
 }

@@ -74,10 +74,10 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	}
 	s.gauge("conflicts", "Prefixes that several hosts claim without the anycast flag.", snapshot.Conflicts)
 	for state, count := range snapshot.Announcements {
-		s.gauge("announcements", "Prefixes that this machine wants announced.", count, "state", state)
+		s.gauge("announcements", "Prefixes that this machine is requested to announce.", count, "state", state)
 	}
 	for r, count := range snapshot.Receipts {
-		s.gauge("receipts", "Announcements by what the routers on a port have made of them.", count, "port", r.Port, "state", r.State)
+		s.gauge("receipts", "Announcements by their state in the receipts of a port's routers.", count, "port", r.Port, "state", r.State)
 	}
 	for state, count := range snapshot.Peers {
 		s.gauge("bgp_peers", "Discovered BGP speakers.", count, "state", state)
@@ -97,7 +97,7 @@ func (s sink) port(c *apiv1.Counters) {
 	s.counter("send_errors", "Frames that could not be sent.", c.GetSendErrors(), "port", port)
 	s.counter("ageouts", "Neighbours whose TTL ran out.", c.GetAgeouts(), "port", port)
 	s.counter("fetch_timeouts", "Requests for extension PDUs that timed out.", c.GetFetchTimeouts(), "port", port)
-	s.counter("miscablings", "Times that a port came to hear another BGP group than it expects.", c.GetMiscablings(), "port", port)
+	s.counter("miscablings", "Times that a port began to receive a BGP group other than its expect_group.", c.GetMiscablings(), "port", port)
 	s.counter("probes_sent", "ND and ARP probes of next hops.", c.GetProbesOut(), "port", port)
 	s.counter("probe_misses", "Probes that a next hop in use left unanswered.", c.GetProbeMisses(), "port", port)
 	s.counter("next_hop_failures", "Times that a next hop became unreachable.", c.GetNextHopFailures(), "port", port)

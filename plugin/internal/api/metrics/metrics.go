@@ -34,9 +34,9 @@ func New(address netip.AddrPort, log *slog.Logger, snapshot func() (Snapshot, er
 		return prometheus.NewHistogram(prometheus.HistogramOpts{Name: name, Help: help, Buckets: prometheus.ExponentialBuckets(0.000125, 2, 17)})
 	}
 	s := &Server{
-		address: address, link: retry.NewLink("metrics", log), registry: prometheus.NewRegistry(),
-		Installed: histogram("lldproute_route_install_seconds", "Time from an LLDPDU, or a next hop's answer, to the back end's word that its route is installed."),
-		Confirmed: histogram("lldproute_fpm_confirm_seconds", "Time from an LLDPDU, or a next hop's answer, to its route's passing in FPM."),
+		address: address, link: retry.NewListener("metrics", log), registry: prometheus.NewRegistry(),
+		Installed: histogram("lldproute_route_install_seconds", "Time from an LLDPDU, or a next hop's answer, until the back end reports its route installed."),
+		Confirmed: histogram("lldproute_fpm_confirm_seconds", "Time from an LLDPDU, or a next hop's answer, until FPM confirms its route."),
 	}
 	s.registry.MustRegister(s.Installed, s.Confirmed, collector(snapshot),
 		collectors.NewGoCollector(collectors.WithGoCollectorRuntimeMetrics(collectors.GoRuntimeMetricsRule{Matcher: regexp.MustCompile("^/gc/heap/live:")})),

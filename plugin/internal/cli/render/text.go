@@ -23,8 +23,8 @@ const gap = 2
 // Table is how one kind of row is shown.
 type Table[M any] struct {
 	Headings []string
-	// Cells returns a row's cells, and a note to go under it if there is more to say.
-	Cells func(M) (cells []string, note string)
+	// Cells returns a row's cells, and the notes to go under it. Each that is not empty begins a line.
+	Cells func(M) (cells, notes []string)
 	// Elastic are the columns that may be cut short to keep within Width.
 	Elastic []int
 	// Hanging gives a first cell that is too long a line of its own, as FRR's "show bgp" does.
@@ -35,13 +35,13 @@ type Table[M any] struct {
 
 // Write prints the rows under their headings.
 func (t Table[M]) Write(w io.Writer, rows []M) error {
-	lines, notes := [][]string{t.Headings}, []string{""}
+	lines, notes := [][]string{t.Headings}, [][]string{nil}
 	for _, row := range rows {
-		cells, note := t.Cells(row)
+		cells, under := t.Cells(row)
 		for i, cell := range cells {
 			cells[i] = cmp.Or(inert.Text(cell), "-")
 		}
-		lines, notes = append(lines, cells), append(notes, note)
+		lines, notes = append(lines, cells), append(notes, under)
 	}
 	widths := t.widths(lines)
 	if now := time.Now(); t.Since != nil {
@@ -64,7 +64,10 @@ func (t Table[M]) Write(w io.Writer, rows []M) error {
 			}
 			fmt.Fprintf(&line, "%-*s", widths[column]+gap, cell)
 		}
-		_, _ = out.WriteString(strings.TrimRight(line.String(), " ") + "\n" + Wrap("    ", notes[i])) // Flush reports it
+		_, _ = out.WriteString(strings.TrimRight(line.String(), " ") + "\n") // Flush reports it
+		for _, note := range notes[i] {
+			_, _ = out.WriteString(Wrap("    ", note))
+		}
 	}
 	return out.Flush()
 }

@@ -10,17 +10,18 @@ import (
 func TestTableKeepsWithinWidth(t *testing.T) {
 	table := Table[[]string]{
 		Headings: []string{"PREFIX", "NAME", "NEXT HOP"}, Elastic: []int{1}, Hanging: true,
-		Cells: func(row []string) ([]string, string) { return row[:3], row[3] },
+		Cells: func(row []string) (cells, notes []string) { return row[:3], row[3:] },
 	}
 	var got strings.Builder
 	err := table.Write(&got, [][]string{
-		{"10.64.0.1/32", "", "10.0.0.2", strings.Repeat("a long note ", 7)},
+		{"10.64.0.1/32", "", "10.0.0.2", strings.Repeat("a long note ", 7), "", "another"},
 		{"2001:db8:1234:5678:9abc:def0:1234:5678/128", "server-17.rack-4.example.net", "fe80::1234:56ff:fe78:9abc", ""},
 	})
 	const want = `PREFIX                              NAME               NEXT HOP
 10.64.0.1/32                        -                  10.0.0.2
     a long note a long note a long note a long note a long note a long note a
     long note
+    another
 2001:db8:1234:5678:9abc:def0:1234:5678/128
                                     server-17.rack-4~  fe80::1234:56ff:fe78:9abc
 `

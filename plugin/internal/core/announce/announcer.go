@@ -19,7 +19,25 @@ const (
 
 	interfaceOwnerPrefix = "interface "
 	routeOwnerPrefix     = "source "
+	// HoldOwnerPrefix goes before the ID of a client that holds prefixes.
+	HoldOwnerPrefix = "hold "
 )
+
+// Removal tells a user how to end the owner's request for a prefix.
+func (o Owner) Removal() string {
+	switch {
+	case o == FixedOwner, o == locatorOwner:
+		return "remove it from the configuration, and reload"
+	case ownedBy(interfaceOwnerPrefix)(o):
+		return "remove the address, or narrow the allow list of its [[source]]"
+	case ownedBy(routeOwnerPrefix)(o):
+		return "remove the kernel's route, or narrow the allow list of its [[source]]"
+	case ownedBy(HoldOwnerPrefix)(o):
+		return "end the command that holds it"
+	default:
+		return "withdraw it with --owner " + string(o)
+	}
+}
 
 // IsSource reports whether the owner is a [[source]].
 func (o Owner) IsSource() bool {

@@ -5,6 +5,8 @@ import (
 	"log/slog"
 	"net/netip"
 	"slices"
+
+	"lldproute/lldp/ext"
 )
 
 // MostPassedOver is how many passed-over prefixes are listed. A source can match a whole BGP table.
@@ -12,8 +14,9 @@ const MostPassedOver = 1000
 
 // pass is why a source does not request a prefix that it has found.
 type pass struct {
-	owner  Owner
-	reason string
+	owner      Owner
+	attributes ext.Attributes
+	reason     string
 }
 
 // found records that a source has found a prefix. It requests the prefix unless there is an obstacle.
@@ -26,11 +29,11 @@ func (a *Announcer) found(owner Owner, prefix netip.Prefix, want Want, obstacle 
 	if a.Unset(owner, prefix); len(a.passed.Get(prefix)) == 0 {
 		a.newlyPassed = append(a.newlyPassed, prefix)
 	}
-	passes := append(slices.DeleteFunc(a.passed.Get(prefix), func(p pass) bool { return p.owner == owner }), pass{owner, obstacle})
+	passes := append(slices.DeleteFunc(a.passed.Get(prefix), func(p pass) bool { return p.owner == owner }), pass{owner, want.Attributes, obstacle})
 	slices.SortFunc(passes, func(a, b pass) int { return cmp.Compare(a.owner, b.owner) })
 	if a.passed.Set(prefix, passes); a.passed.Len() > MostPassedOver && !a.toldOfUnlisted {
 		a.toldOfUnlisted = true
-		a.log.Warn("sources pass over more prefixes than show announcements lists; narrow them with allow", slog.Int("listed", MostPassedOver))
+		a.log.Warn("sources skip more prefixes than show announcements lists; narrow them with allow", slog.Int("listed", MostPassedOver))
 	}
 }
 
@@ -89,13 +92,17 @@ func (a *Announcer) Knows(prefix netip.Prefix) bool {
 	return len(a.claims.Get(prefix)) > 0 || a.checks[prefix] != nil || len(a.passed.Get(prefix)) > 0
 }
 
-// Obstacle says why a prefix that nobody requests is listed all the same, and whose it is. Otherwise the reason is empty.
-func (a *Announcer) Obstacle(prefix netip.Prefix) (owners []Owner, reason string) {
+// Obstacle says why a prefix that nobody requests is listed all the same, whose it is, and which
+// attributes the first owner would give it. Otherwise the reason is empty.
+func (a *Announcer) Obstacle(prefix netip.Prefix) (owners []Owner, attributes ext.Attributes, reason string) {
 	if problem := a.CheckProblem(prefix); problem != "" {
-		return []Owner{FixedOwner}, problem
+		return []Owner{FixedOwner}, a.checks[prefix].prefix.Attributes, problem
 	}
-	for _, p := range a.passed.Get(prefix) {
-		owners, reason = append(owners, p.owner), cmp.Or(reason, p.reason)
+	for i, p := range a.passed.Get(prefix) {
+		if owners = append(owners, p.owner); i == 0 {
+			attributes, reason = p.attributes, p.reason
+		}
 	}
-	return owners, reason
+	attributes.Locator = attributes.Locator && prefix.Addr().Is6() // as in Set
+	return owners, attributes, reason
 }

@@ -44,7 +44,7 @@ func Miscabling(policy *config.Port, speaker ext.BGPConfig) string {
 	if policy.ExpectGroup == nil || speaker.Group != nil && *speaker.Group == *policy.ExpectGroup {
 		return ""
 	}
-	return fmt.Sprintf("miscabled: the port expects group %d and hears %s", *policy.ExpectGroup, groupOf(speaker))
+	return fmt.Sprintf("miscabled: the port expects group %d but receives %s", *policy.ExpectGroup, groupOf(speaker))
 }
 
 func groupOf(speaker ext.BGPConfig) string {

@@ -60,7 +60,7 @@ func TestAdmission(t *testing.T) {
 		"AS 0":                {bgp: rule, speaker: as(0), refusal: "not one that a peer can have"},
 		"the rule's group":    {bgp: rule + "group = 1", speaker: ext.BGPConfig{Group: new(uint32(1))}},
 		"another group":       {bgp: rule + "group = 1", speaker: ext.BGPConfig{Group: new(uint32(2))}, refusal: "group 2"},
-		"miscabled":           {port: "expect_group = 1", bgp: rule, refusal: "expects group 1 and hears no group"},
+		"miscabled":           {port: "expect_group = 1", bgp: rule, refusal: "expects group 1 but receives no group"},
 		"address outside":     {bgp: rule + "addresses = ['10.9.0.0/16']", refusal: "no [[bgp.accept]] rule"},
 		"our own address":     {bgp: rule, address: "10.0.1.1", refusal: "router's own"},
 		"another port's link": {bgp: rule, address: "10.0.2.2", refusal: "on the link of swp2"},

@@ -31,7 +31,7 @@ func Merge(all []model.PeerIntent, before Seniority) (merged []model.PeerIntent,
 		case c.Addr != senior.Addr:
 			c.Refusal = "bgpd takes one link-local peer on an interface, and there is another"
 		case !alike(&c, senior):
-			c.Refusal = fmt.Sprintf("%s heard this address first, with other settings", senior.Ports[0])
+			c.Refusal = fmt.Sprintf("%s received this address first, with other settings", senior.Ports[0])
 		default:
 			c = *senior
 		}

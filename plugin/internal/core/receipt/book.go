@@ -105,7 +105,7 @@ func (b *Book) read(now model.Instant, r *router, own lldp.MAC, news *News) {
 	}
 }
 
-// log says when a router starts or stops turning prefixes down for some reason. What is only pending is no news.
+// log says when a router starts or stops rejecting prefixes for some reason. What is only pending is no news.
 func (r *router) log(log model.Log) {
 	if r.receipt == nil {
 		return
@@ -120,7 +120,7 @@ func (r *router) log(log model.Log) {
 	case len(reasons) > 0:
 		log.Warn("a router has not installed all prefixes; see lldproute show announcements", name, slog.String("reason", summary(refusals)))
 	default:
-		log.Info("a router turns no prefix down any more", name)
+		log.Info("a router no longer rejects any prefix", name)
 	}
 	r.logged = reasons
 }

@@ -77,7 +77,7 @@ func (r *RIB) status(key model.Key, e entry, p *path, best []*path) (model.Statu
 	case p.rank() > best[0].rank():
 		return model.Status{State: model.Standby, Reason: "another neighbour has a lower metric"}, nil
 	case e.route != nil && !slices.Contains(e.route.NextHops, p.hop(key.Prefix).NextHop):
-		return model.Status{State: model.Standby, Reason: "the route has its most next hops"}, nil
+		return model.Status{State: model.Standby, Reason: "the route already has the maximum number of next hops"}, nil
 	default:
 		return r.backEndStatus(key, e, p), e.route
 	}
@@ -90,7 +90,7 @@ func (r *RIB) date(key model.Key, e entry, best []*path) {
 		state, awaited := p.verdict.state(), false
 		if p.verdict == accepted { // spares wording the reason
 			status, _ := r.status(key, e, p, best)
-			state, awaited = status.State, status.Reason == notConfirmed
+			state, awaited = status.State, status.Reason == notReported
 		}
 		switch {
 		case state == p.state:

@@ -52,7 +52,7 @@ func (p *path) reason(prefix netip.Prefix) string {
 	case guest:
 		return "the neighbour is a guest on this machine's bridge; if it is a gateway, choose it by [gateway] names or addresses"
 	case damped:
-		return "held down for flapping; it is let in again once it has been steady for a while"
+		return "held down for flapping; it is accepted again once it has been stable for a while"
 	case overLimit:
 		return fmt.Sprintf("the port is at its max_prefixes of %d", p.sender.Port.Policy.MaxPrefixes)
 	default:

@@ -4,7 +4,7 @@ import (
 	"lldproute/plugin/internal/model"
 )
 
-const notConfirmed = "the back end has not confirmed it; FRR 8.4 stays silent when another protocol's route is better"
+const notReported = "the back end has not reported it installed; FRR 8.4 reports nothing when another protocol's route is better"
 
 // SetOutage says why the back end cannot take routes, or with "" that it can. It reports whether an outage has begun or ended.
 func (r *RIB) SetOutage(reason string) bool {
@@ -46,6 +46,6 @@ func (r *RIB) backEndStatus(key model.Key, e entry, p *path) model.Status {
 	case r.outage != "":
 		return model.Status{Reason: r.outage}
 	default:
-		return model.Status{Reason: notConfirmed}
+		return model.Status{Reason: notReported}
 	}
 }

@@ -48,7 +48,7 @@ func TestECMPWidth(t *testing.T) {
 		l.hear(port, service)
 	}
 	l.wantVia(service, ports[:model.MaxNextHops]...)
-	l.wantStatus(len(ports), service, model.Standby, "most next hops")
+	l.wantStatus(len(ports), service, model.Standby, "maximum number of next hops")
 	l.hear(1)
 	l.wantVia(service, ports[1:]...)
 }
@@ -143,7 +143,7 @@ func TestBackEndReports(t *testing.T) {
 	}
 	installed, refused := model.Status{State: model.Installed}, model.Status{State: model.Rejected, Reason: "no room"}
 	l.hear(1, service)
-	l.wantStatus(1, service, model.Pending, "not confirmed")
+	l.wantStatus(1, service, model.Pending, "not reported it installed")
 	l.SetOutage("zebra is away")
 	l.wantStatus(1, service, model.Pending, "zebra is away")
 	l.SetOutage("")
@@ -156,7 +156,7 @@ func TestBackEndReports(t *testing.T) {
 	if l.hear(2, service); l.Report(old) {
 		t.Error("a report on an earlier version was taken")
 	}
-	l.wantStatus(1, service, model.Pending, "not confirmed")
+	l.wantStatus(1, service, model.Pending, "not reported it installed")
 	l.Report(report(installed, model.HopStatus{Hop: hopOn(2).NextHop, Status: refused}))
 	l.wantStatus(1, service, model.Installed, "")
 	l.wantStatus(2, service, model.Rejected, "no room")

@@ -52,7 +52,7 @@ func (m *Manager) stand(c model.PeerIntent, instances map[string]*instance, acce
 	case c.Refusal != "":
 		return model.Peer{PeerIntent: c, State: "rejected", Reason: c.Refusal}
 	case instances == nil:
-		return model.Peer{PeerIntent: c, State: "pending", Reason: "bgpd is away: " + m.Status().Detail}
+		return model.Peer{PeerIntent: c, State: "pending", Reason: "no connection to bgpd: " + m.Status().Detail}
 	case n != nil && name != c.Name:
 		return model.Peer{PeerIntent: c, State: cmp.Or(n.state, "idle"), Reason: "configured by the operator as neighbor " + name + ", and left alone"}
 	case n != nil && !n.isOurs():

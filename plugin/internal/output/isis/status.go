@@ -27,7 +27,7 @@ func (s *session) report() {
 		}
 	}
 	if s.leftOut > 0 {
-		problems = append(problems, fmt.Sprintf("the LSP set is full, and %d locators or pairs are left out; announce fewer, or redistribute them", s.leftOut))
+		problems = append(problems, fmt.Sprintf("the LSP set is full, and has no room for %d of the locators and pairs; announce fewer, or redistribute them", s.leftOut))
 	}
 	switch router, ready := s.speaker.Router(); {
 	case len(problems) > 0:

@@ -127,7 +127,7 @@ func (s *session) run(ctx context.Context) error {
 			return err
 		}
 		known = s.sent
-		s.link.Up("FRR " + s.client.Releases())
+		s.link.Up("connected to zebra, which relays the entries to pathd if pathd is running")
 		if len(s.syncs) > 0 {
 			continue
 		}

@@ -15,15 +15,24 @@ import (
 
 // Link is the state of one connection, for logs and for show status. It is safe for concurrent use.
 type Link struct {
-	name   string
-	log    *slog.Logger
-	status atomic.Pointer[model.OutputStatus]
+	name string
+	// logUp and logDown are the log's messages for a change of the state.
+	logUp, logDown string
+	log            *slog.Logger
+	status         atomic.Pointer[model.OutputStatus]
 }
 
 // NewLink returns a link that is not connected yet.
 func NewLink(name string, log *slog.Logger) *Link {
-	l := &Link{name: name, log: log}
+	l := &Link{name: name, log: log, logUp: "connected to " + name, logDown: "no connection to " + name}
 	l.status.Store(&model.OutputStatus{Name: name, Detail: "connecting"})
+	return l
+}
+
+// NewListener returns the Link of a server, which is up while it listens.
+func NewListener(name string, log *slog.Logger) *Link {
+	l := &Link{name: name, log: log, logUp: "serving " + name, logDown: "cannot serve " + name}
+	l.status.Store(&model.OutputStatus{Name: name, Detail: "starting"})
 	return l
 }
 
@@ -33,14 +42,14 @@ func (l *Link) Status() model.OutputStatus { return *l.status.Load() }
 // Up records a connection.
 func (l *Link) Up(detail string) {
 	if status := (model.OutputStatus{Name: l.name, Connected: true, Detail: detail}); *l.status.Swap(&status) != status {
-		l.log.Info("connected to "+l.name, "detail", detail)
+		l.log.Info(l.logUp, "detail", detail)
 	}
 }
 
 // Down records a failure. One that repeats is logged once.
 func (l *Link) Down(err error) {
 	if status := (model.OutputStatus{Name: l.name, Detail: err.Error()}); *l.status.Swap(&status) != status {
-		l.log.Warn("no connection to "+l.name+"; trying again", "error", err)
+		l.log.Warn(l.logDown+"; trying again", "error", err)
 	}
 }
 
