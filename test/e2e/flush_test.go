@@ -16,6 +16,36 @@ func (r *rack) flush() error {
 	return err
 }
 
+// wantFlush runs a flush, which must succeed and print just this, on stderr.
+func (r *rack) wantFlush(message string) {
+	output, err := r.leaf.Run("sh", "-c", `"$0" flush -c "$1" 2>&1 >"$2"`, rig.Binary(), r.leaf.Daemon.ConfigPath(), r.leaf.Path("stdout"))
+	r.Must(err)
+	r.Must(rig.Equal("stderr", strings.TrimSpace(output), "lldproute: "+message))
+	stdout, err := os.ReadFile(r.leaf.Path("stdout"))
+	r.Must(err)
+	r.Must(rig.Equal("stdout", string(stdout), ""))
+}
+
+func TestFlushSaysWhatItRemoved(t *testing.T) {
+	t.Parallel()
+	for name, backend := range map[string]string{"zebra": "", "kernel": kernelBackend} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := startRack(t, backend+leafConfig)
+			r.startHost(prefix4, prefix6)
+			r.leaf.WaitPing(prefix4, prefix6)
+			r.Must(r.leaf.Daemon.Stop(syscall.SIGUSR2))
+			r.wantFlush("removed 2 routes")
+			r.checkNoRoutes(prefix4, prefix6)
+			r.wantFlush("found no routes to remove")
+			if name == "zebra" {
+				r.Must(r.leaf.FRR.Daemon("zebra").Stop(syscall.SIGTERM))
+				r.wantFlush("removed no routes, since FRR is not running")
+			}
+		})
+	}
+}
+
 // checkNoRoutes does not wait, since a stop and a flush return only once the routes have gone.
 func (r *rack) checkNoRoutes(prefixes ...string) {
 	table := r.leaf.KernelRoutes()

@@ -189,7 +189,7 @@ func testNorthboundCrash(t *testing.T, form rig.Northbound) {
 	r.leaf.WaitPing(prefix4, prefix6)
 
 	r.leaf.Daemon.Kill()
-	r.Must(r.flush())
+	r.wantFlush("removed 2 routes")
 	r.checkStaticRoutes(operator)
 	r.leaf.WaitGone(prefix4, prefix6)
 }

@@ -11,6 +11,7 @@ import (
 	"lldproute/plugin/internal/cli/demo"
 	"lldproute/plugin/internal/cli/preflight"
 	"lldproute/plugin/internal/daemon"
+	"lldproute/plugin/internal/model"
 	"lldproute/plugin/internal/support/inert"
 )
 
@@ -53,7 +54,7 @@ func (a *app) flushCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "flush",
 		Short: "Remove the routes that a daemon left behind",
-		Long:  "Remove the routes of a daemon that crashed or left for a restart, and is not\ncoming back. It refuses while the daemon runs.",
+		Long:  "Remove the routes of a daemon that crashed or left for a restart, and is not\ncoming back. It refuses while the daemon runs. It says on standard error how\nmany routes it removed.",
 		Args:  cobra.NoArgs,
 	}
 	path := configFlag(cmd)
@@ -66,7 +67,17 @@ func (a *app) flushCommand() *cobra.Command {
 				return err
 			}
 		}
-		return daemon.Flush(cfg, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
+		flushed, err := daemon.Flush(cfg, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
+		switch {
+		case err != nil:
+		case flushed.Routes > 0:
+			cmd.PrintErrln("lldproute: removed", model.Plural(flushed.Routes, "route", "routes"))
+		case flushed.Away:
+			cmd.PrintErrln("lldproute: removed no routes, since FRR is not running")
+		default:
+			cmd.PrintErrln("lldproute: found no routes to remove")
+		}
+		return err
 	})
 	return cmd
 }

@@ -21,7 +21,7 @@ func claimBackend(cfg *config.Config, store *state.Store, table *fib.Table, log 
 	}
 	here := place.Of(cfg)
 	if earlier != here {
-		if err := place.Flush(earlier, log); err != nil {
+		if _, err := place.Flush(log, earlier); err != nil {
 			log.Warn("cannot remove the routes of the earlier configuration", "error", err)
 		}
 	}
@@ -35,20 +35,18 @@ func claimBackend(cfg *config.Config, store *state.Store, table *fib.Table, log 
 }
 
 // Flush removes what a daemon that is not running has left: its routes, and the state to resume them from.
-func Flush(cfg *config.Config, log *slog.Logger) error {
+func Flush(cfg *config.Config, log *slog.Logger) (place.Flushed, error) {
 	store, err := state.Open(cfg.StateDir, log)
 	if errors.Is(err, filelock.ErrLocked) {
-		return errors.New("the daemon is running, and removes its routes itself when it is stopped")
+		return place.Flushed{}, errors.New("the daemon is running, and removes its routes itself when it is stopped")
 	} else if err != nil {
-		return err
+		return place.Flushed{}, err
 	}
 	defer store.Close()
 	earlier, err := store.LoadPlace()
-	if here := place.Of(cfg); here != earlier {
-		err = errors.Join(err, place.Flush(here, log))
+	flushed, failure := place.Flush(log, place.Of(cfg), earlier)
+	if err := errors.Join(err, failure, isis.RemoveLeftovers()); err != nil {
+		return flushed, err
 	}
-	if err := errors.Join(err, place.Flush(earlier, log), isis.RemoveLeftovers()); err != nil {
-		return err
-	}
-	return errors.Join(store.ForgetRun(), store.ForgetPlace())
+	return flushed, errors.Join(store.ForgetRun(), store.ForgetPlace())
 }

@@ -7,6 +7,8 @@ import (
 	"net/netip"
 	"strings"
 	"time"
+
+	"lldproute/plugin/internal/model"
 )
 
 const pingInterval = time.Millisecond
@@ -65,7 +67,7 @@ func (d *demo) timeFailover(ctx context.Context, fail func() error) error {
 	if err := d.vtysh("spine", d.spineFRR, "show ip route bgp"); err != nil {
 		return err
 	}
-	d.quote(fmt.Sprintf("Failover to host2 took %d ms, BGP included, and cost %d pings.", result.LongestGap.Milliseconds(), result.Lost))
+	d.quote(fmt.Sprintf("Failover to host2 took %d ms, BGP included, and cost %s.", result.LongestGap.Milliseconds(), model.Plural(result.Lost, "ping", "pings")))
 	return nil
 }
 

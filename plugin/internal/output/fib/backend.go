@@ -24,6 +24,8 @@ type Backend interface {
 	// an earlier run's too, unless the cause is ErrRestart. It outlasts every
 	// fault until then; its error says that routes may have been left behind.
 	Run(ctx context.Context) error
+	// Flush takes the place of Run where no daemon is to run. It removes an earlier run's routes, and counts them.
+	Flush() (removed int, err error)
 	// Status returns the state of its connection.
 	Status() model.OutputStatus
 }

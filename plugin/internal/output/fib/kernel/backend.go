@@ -45,5 +45,16 @@ func (b *Backend) Run(ctx context.Context) error {
 	if fib.Restarting(ctx) {
 		return nil
 	}
-	return b.withSession((*session).removeAll)
+	_, err := b.Flush()
+	return err
+}
+
+// Flush implements fib.Backend.
+func (b *Backend) Flush() (removed int, err error) {
+	defer b.Release()
+	err = b.withSession(func(s *session) (err error) {
+		removed, err = s.removeAll()
+		return err
+	})
+	return removed, err
 }

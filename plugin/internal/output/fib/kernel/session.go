@@ -164,14 +164,15 @@ func (s *session) sweep(unwanted func(held) bool) error {
 	return s.flush()
 }
 
-func (s *session) removeAll() error {
+func (s *session) removeAll() (removed int, err error) {
 	if err := s.list(); err != nil {
-		return err
+		return 0, err
 	}
+	found := len(s.held)
 	if err := errors.Join(s.sweep(func(held) bool { return true }), s.list()); err != nil || len(s.held) == 0 {
-		return err
+		return found, err
 	}
-	return fmt.Errorf("%d routes of protocol %d stay in the kernel; run lldproute flush again", len(s.held), s.protocol)
+	return 0, fmt.Errorf("the kernel still has %s of protocol %d; run lldproute flush again", model.Plural(len(s.held), "route", "routes"), s.protocol)
 }
 
 // notice follows a change that was not ours.

@@ -2,7 +2,6 @@
 package place
 
 import (
-	"context"
 	"encoding/json"
 	"errors"
 	"log/slog"
@@ -56,19 +55,30 @@ func Open(p model.Place, table *fib.Table, resuming bool, log *slog.Logger) fib.
 	}
 }
 
-// Flush removes all our routes from a place.
-func Flush(p model.Place, log *slog.Logger) error {
-	if p == (model.Place{}) {
-		return nil
+// Flushed is the outcome of a Flush.
+type Flushed struct {
+	Routes int
+	// Away is whether the FRR daemon that holds the routes was not running.
+	Away bool
+}
+
+// Flush removes all our routes from some places. A failure at one does not spare the others.
+func Flush(log *slog.Logger, places ...model.Place) (flushed Flushed, failures error) {
+	for _, p := range slices.Compact(places) {
+		if p == (model.Place{}) {
+			continue
+		}
+		backend := Open(p, fib.NewTable(), false, log)
+		if err := backend.Claim(); err != nil {
+			failures = errors.Join(failures, err)
+			continue
+		}
+		removed, err := backend.Flush()
+		if flushed.Routes += removed; errors.Is(err, fib.ErrAway) {
+			flushed.Away = true
+		} else {
+			failures = errors.Join(failures, err)
+		}
 	}
-	backend := Open(p, fib.NewTable(), false, log)
-	if err := backend.Claim(); err != nil {
-		return err
-	}
-	stopped, cancel := context.WithCancel(context.Background())
-	cancel()
-	if err := backend.Run(stopped); !errors.Is(err, fib.ErrAway) {
-		return err
-	}
-	return nil
+	return flushed, failures
 }

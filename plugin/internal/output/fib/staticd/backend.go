@@ -89,15 +89,37 @@ func (b *Backend) Run(ctx context.Context) error {
 			return newSession(b, c, audit).run(ctx)
 		})
 		if err != nil {
-			b.table.SetOutage("staticd is away: " + err.Error())
+			b.table.SetOutage("no connection to staticd: " + err.Error())
 		}
 		return err
 	})
 	if fib.Restarting(ctx) {
 		return nil
 	}
+	return b.removeBy((*session).removeAll)
+}
+
+// Flush implements fib.Backend.
+func (b *Backend) Flush() (removed int, err error) {
+	defer b.Release()
+	err = b.removeBy(func(s *session) error {
+		if err := s.read(); err != nil {
+			return err
+		}
+		found := s.countOwned()
+		if err := s.removeAll(); err != nil {
+			return err
+		}
+		removed = found
+		return nil
+	})
+	return removed, err
+}
+
+// removeBy calls remove with a new session, and tells a staticd that is not running from one that fails.
+func (b *Backend) removeBy(remove func(*session) error) error {
 	b.keepUntil = time.Time{}
-	err := b.withSession(func(c client, audit *auditor) error { return newSession(b, c, audit).removeAll() })
+	err := b.withSession(func(c client, audit *auditor) error { return remove(newSession(b, c, audit)) })
 	switch {
 	case err == nil || errors.Is(err, errBehindMgmtd):
 		return nil

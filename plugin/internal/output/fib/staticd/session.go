@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"slices"
 	"time"
 
 	"lldproute/frr/mgmtd"
@@ -166,6 +167,16 @@ func (s *session) nextTurn(begun bool) time.Time {
 		return earliest(s.keepUntil, s.nextPoll)
 	}
 	return s.nextPoll
+}
+
+// countOwned returns how many destinations of the last read have a route of ours.
+func (s *session) countOwned() (count int) {
+	for _, entries := range s.running {
+		if slices.ContainsFunc(entries, s.owned.owns) {
+			count++
+		}
+	}
+	return count
 }
 
 // removeAll takes no rests, since a stop has little time.

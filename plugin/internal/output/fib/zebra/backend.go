@@ -100,7 +100,7 @@ func (b *Backend) Run(ctx context.Context) error {
 			s = nil
 		}
 		if err != nil {
-			b.table.SetOutage("zebra is away: " + err.Error())
+			b.table.SetOutage("no connection to zebra: " + err.Error())
 		} else {
 			retry.Sleep(ctx, handOver)
 		}

@@ -42,7 +42,7 @@ func (l *limits) apply(key model.Key, route *model.Route) (hops []model.NextHop,
 		case replaced && !forwards && key.Prefix.Addr().Is4():
 			omitted = append(omitted, model.HopStatus{Hop: hop, Status: placeholderStatus})
 		case len(hops) == l.width:
-			reason := fmt.Sprintf("this zebra takes at most %d next hops for a route", l.width)
+			reason := fmt.Sprintf("this zebra takes at most %s for a route", model.Plural(l.width, "next hop", "next hops"))
 			omitted = append(omitted, model.HopStatus{Hop: hop, Status: model.Status{State: model.Standby, Reason: reason}})
 		default:
 			hops = append(hops, hop)

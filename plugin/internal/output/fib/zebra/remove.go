@@ -1,17 +1,28 @@
 package zebra
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"syscall"
 	"time"
 
+	"lldproute/plugin/internal/model"
 	"lldproute/plugin/internal/output/fib"
 	"lldproute/plugin/internal/output/fib/mirror"
 	"lldproute/plugin/internal/support/retry"
 	"lldproute/zebra"
 )
+
+// Flush implements fib.Backend. It counts the routes that leave the kernel.
+func (b *Backend) Flush() (removed int, err error) {
+	defer b.release()
+	before, errBefore := mirror.List(b.routeType.Protocol())
+	err = b.removeAll(nil)
+	after, errAfter := mirror.List(b.routeType.Protocol())
+	return max(0, len(before)-len(after)), cmp.Or(err, errBefore, errAfter)
+}
 
 // removeAll removes every route of our type, and returns nil only once the kernel has none.
 // It takes over s, the open session, if there is one.
@@ -120,7 +131,7 @@ func (b *Backend) removeFromKernel(ctx context.Context) error {
 		left, _ = mirror.List(b.routeType.Protocol())
 	}
 	if len(left) > 0 {
-		return errors.Join(fmt.Errorf("%d routes of type %s stay in the kernel; run lldproute flush again", len(left), b.routeType), err)
+		return errors.Join(fmt.Errorf("the kernel still has %s of type %s; run lldproute flush again", model.Plural(len(left), "route", "routes"), b.routeType), err)
 	}
 	return err
 }

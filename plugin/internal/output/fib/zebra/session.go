@@ -93,7 +93,7 @@ func (s *session) run(ctx context.Context) error {
 	}
 	s.table.SetOutage("")
 	s.resendAll()
-	s.link.Up("FRR " + s.client.Releases())
+	s.link.Up("detected ZAPI dialect: FRR " + s.client.Releases())
 	for {
 		if err := s.send(); err != nil {
 			return err
