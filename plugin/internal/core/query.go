@@ -247,7 +247,7 @@ func (m *Machine) Announcements(prefixes []netip.Prefix, match config.Globs) []A
 func (m *Machine) announcement(prefix netip.Prefix, ports []*port) Announcement {
 	a := Announcement{Prefix: prefix, Owners: m.announcer.Owners(prefix), Reason: m.announcer.CheckProblem(prefix), Since: m.sendingSince(prefix)}
 	if a.Want, a.Announced = m.announcer.Announced(prefix); len(a.Owners) == 0 {
-		a.Owners, a.Want.Attributes, a.Reason = m.announcer.Obstacle(prefix)
+		a.Owners, a.Attributes, a.Reason = m.announcer.Obstacle(prefix)
 	}
 	var full, standby []string
 	for _, p := range ports {

@@ -215,6 +215,6 @@ func TestPrefixThatIsNotSentShowsItsConfiguredAttributes(t *testing.T) {
 	host.Reload(sim.Host + mainRoutes + attributes + sim.Prefixes(other) + attributes + "check.command = ['true']\n")
 	r.wantOutcome(host, other, "health check")
 	for _, a := range announcements(host) {
-		r.want(a.Want.Metric == 10 && a.Want.Anycast, "%s shows %+v", a.Prefix, a.Want)
+		r.want(a.Metric == 10 && a.Anycast, "%s shows %+v", a.Prefix, a.Want)
 	}
 }
