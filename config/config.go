@@ -78,11 +78,8 @@ func (c *Config) RouterID() netip.Addr {
 // Load reads and checks a file, and after it lldproute.d/*.toml beside it, in order of name.
 // The error has a line for each fault found.
 func Load(path string) (*Config, error) {
-	files, err := readFiles(path)
-	if err != nil {
-		return nil, err
-	}
-	return parseValid(files...)
+	c, _, err := LoadFiles(path)
+	return c, err
 }
 
 // Parse checks a configuration. Its errors start with name.

@@ -86,6 +86,19 @@ func dropIns(dir string) ([]string, error) {
 	return paths, nil
 }
 
+// misnamedDropIns warns of the files that are left out for their names. A name such as a.toml.old is set aside on purpose.
+func misnamedDropIns(dir string) (warnings []string) {
+	entries, _ := os.ReadDir(dir) // dropIns has reported any error
+	for _, entry := range entries {
+		name := entry.Name()
+		isSetAside := strings.Contains(name, ".toml") && filepath.Ext(name) != ".txt"
+		if !isSetAside && !strings.HasPrefix(name, ".") && !strings.HasPrefix(name, "README") && len(warnings) < maxDropIns {
+			warnings = append(warnings, filepath.Join(dir, name)+" is not read; only files whose names end in .toml are")
+		}
+	}
+	return warnings
+}
+
 func (f *file) decode() (map[string]any, error) {
 	if err := checkNesting(f.text); err != nil {
 		return nil, fmt.Errorf("%s: %w", f.name, err)

@@ -51,6 +51,18 @@ func TestDropInsAddEntriesAndOverrideKeys(t *testing.T) {
 	}
 }
 
+func TestMisnamedDropInsGetAWarning(t *testing.T) {
+	for name, want := range map[string]bool{
+		"dns.conf": true, "dns": true, "dns.TOML": true, "dns.toml.txt": true,
+		"dns.toml": false, "dns.toml.disabled": false, "dns.toml~": false, ".dns.swp": false, "README.md": false,
+	} {
+		c, err := loadWith(t, "", map[string]string{name: ""})
+		if err != nil || strings.Contains(strings.Join(c.Warnings, ""), name+" is not read") != want {
+			t.Errorf("%s: warnings %q, error %v", name, c.Warnings, err)
+		}
+	}
+}
+
 func TestErrorsNameTheFileAndLine(t *testing.T) {
 	const first = "[lldp]\ntx_hold=2\n[[prefix]]\nprefix='10.0.0.1'\n"
 	for text, want := range map[string]string{

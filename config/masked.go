@@ -3,6 +3,7 @@ package config
 import (
 	"fmt"
 	"net/url"
+	"path/filepath"
 	"strings"
 
 	"github.com/BurntSushi/toml"
@@ -18,6 +19,9 @@ func LoadFiles(path string) (*Config, Files, error) {
 		return nil, Files{}, err
 	}
 	c, err := parseValid(files...)
+	if err == nil {
+		c.Warnings = append(c.Warnings, misnamedDropIns(filepath.Join(filepath.Dir(path), dropInDir))...)
+	}
 	return c, Files{files}, err
 }
 

@@ -104,6 +104,11 @@ func TestStatusAndHabits(t *testing.T) {
 		{"show route for 10.64.0.1 all", 0, "^prefix +10.64.0.1/32"},
 		{"show ip route vrf red", 2, "every VRF"},
 		{"show ip route summary", 2, "lldproute status"},
+		{"show summary", 2, "lldproute status"},
+		{"show status", 0, "for the whole daemon, run lldproute status"},
+		{"show route protocol bgp", 2, "vtysh has the others"},
+		{"show ip route 10.64.0.0/12 longer-prefixes", 0, prefix4},
+		{"drain 10.64.0.1", 2, "the whole machine"},
 		{"show lldp neighbors", 0, "swp1 +host1"},
 		{"show neighbors ports swp1 details", 0, "system name +host1"},
 		{"-f json show neighbors", 0, `"system_name": "host1"`},
@@ -126,6 +131,6 @@ func TestStatusAndHabits(t *testing.T) {
 	}
 
 	wantSaid(t, h.Node, "drain --withdraw", 0, "")
-	wantSaid(t, h.Node, "status", 0, "(?s)drain +withdraw.*announcements +3 not sent")
+	wantSaid(t, h.Node, "status", 0, "(?s)drain +drained, with every prefix withdrawn.*announcements +3 not sent")
 	wantSaid(t, h.Node, "show announcements --state not-sent", 0, prefix4)
 }

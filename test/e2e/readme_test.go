@@ -69,7 +69,7 @@ func (s *site) addLeaf(config siteConfig) *rig.Node {
 	uplink, _ := s.Link(leaf, "uplink", s.spine, leaf.Name())
 	s.leaves, s.uplinks = append(s.leaves, leaf), append(s.uplinks, uplink)
 
-	script := own.Replace(readme(s.t, "A leaf", "sh"))
+	script := strings.Replace(own.Replace(readme(s.t, "A leaf", "sh")), "ip link set swp1 up\n", "", 1) // the hosts are cabled later
 	s.configureKernel(leaf, script)
 	frr := lab.FRRConfig{Args: config.frrArgs, Config: own.Replace(readme(s.t, "A leaf", "frr") + config.leafFRR)}
 	for _, match := range enabledDaemon.FindAllStringSubmatch(script, -1) {

@@ -63,7 +63,8 @@ func newSite(t *testing.T, release string) *site {
 	spine.AddAddresses("lo", manual.Spine4, manual.Spine6)
 	spine.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Config: manual.Spine("leaf")})
 	s := &site{Rig: r, t: t, leaf: boot(t, r, leaf, release), host: boot(t, r, host, release), spine: spine}
-	s.host.sh("dpkg --purge frr")
+	s.host.sh("dpkg --purge frr; ip link set eth0 down")
+	s.leaf.sh("ip link set swp1 down; ip link set uplink down")
 	return s
 }
 
@@ -76,6 +77,8 @@ func (s *site) followReadme() {
 	for m, heading := range map[*machine]string{s.leaf: "A leaf", s.host: "A host"} {
 		m.install(oldVersion)
 		m.expect("lldproute check", "ok, but with no [[port]] nothing is sent or learnt")
+		m.configure("[[port]]\nmatch = \"eno*\"")
+		m.await("lldproute check", "warning:", "eno*", "matches no interface")
 		m.configure(s.readme(heading, "toml"))
 		m.sh(s.readme(heading, "sh"))
 	}

@@ -150,9 +150,16 @@ func warnIfGatewayStays(ctx context.Context, cmd *cobra.Command, c *apiv1.Client
 	}
 }
 
+func wholeMachine(_ *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		return fmt.Errorf("a drain is for the whole machine, so leave out %q; for one prefix, raise its metric or withdraw it", args[0])
+	}
+	return nil
+}
+
 func (a *app) drainCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "drain", Short: "Send traffic to other hosts or gateways where there are any", Args: cobra.NoArgs,
+		Use: "drain", Short: "Send traffic to other hosts or gateways where there are any", Args: wholeMachine,
 		Long: "Raise every metric to its highest, so that routers prefer other hosts and\nnothing is cut off. On a router with receipts, hosts that have another gateway\nmove to it. It lasts until undrain, across restarts and reboots.",
 	}
 	withdraw := cmd.Flags().Bool("withdraw", false, "withdraw every prefix, and the offer of a gateway, instead")

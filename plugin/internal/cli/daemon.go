@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"path/filepath"
 
 	"github.com/spf13/cobra"
 
@@ -84,6 +85,7 @@ func (a *app) flushCommand() *cobra.Command {
 
 func checkCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "check [FILE]", Short: "Check a configuration file", Args: cobra.MaximumNArgs(1)}
+	cmd.Long = "Check a configuration file, together with lldproute.d/*.toml beside it.\nWarnings go to standard error, and leave the exit status 0."
 	path := configFlag(cmd)
 	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
 		if len(args) > 0 {
@@ -102,7 +104,9 @@ func checkCommand() *cobra.Command {
 		for _, warning := range cfg.Warnings {
 			cmd.PrintErrln("warning:", inert.Text(warning))
 		}
-		if len(cfg.Ports) == 0 {
+		if dir, _ := filepath.Abs(filepath.Dir(*path)); filepath.Base(dir) == "lldproute.d" {
+			cmd.PrintErrln("lldproute: note: this drop-in was checked alone; name the main file to check it with the rest")
+		} else if len(cfg.Ports) == 0 {
 			_, err = fmt.Fprintln(cmd.OutOrStdout(), "ok, but with no [[port]] nothing is sent or learnt")
 			return err
 		}

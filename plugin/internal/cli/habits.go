@@ -6,6 +6,8 @@ import (
 	"github.com/spf13/cobra"
 )
 
+var errSummary = errors.New("for a summary, run lldproute status")
+
 // habitCommands are the forms of show that users of vtysh and lldpcli type. The help leaves them out, since each repeats another.
 func (a *app) habitCommands() []*cobra.Command {
 	routesIn := func(everything string) *cobra.Command {
@@ -18,6 +20,7 @@ func (a *app) habitCommands() []*cobra.Command {
 		group("ipv6", "Show the IPv6 routes", routesIn("::/0")),
 		group("lldp", "Show what LLDP knows", neighborListing().command(a), portListing().command(a), counterListing().command(a)),
 		versionCommand(),
+		{Use: "summary", RunE: func(*cobra.Command, []string) error { return errSummary }},
 	}
 	for _, cmd := range commands {
 		cmd.Hidden = true

@@ -61,9 +61,11 @@ func (s *selection) read(words []string) error {
 			s.detail = true
 		case word == "json":
 			*s.asJSON = true
-		case word == "brief", s.byPrefix && introduces("for"), s.byPort && introduces("port", "ports", "interface"):
+		case word == "brief", s.byPrefix && (word == "longer-prefixes" || introduces("for")), s.byPort && introduces("port", "ports", "interface"):
 		case word == "summary":
-			return errors.New("for a summary, run lldproute status")
+			return errSummary
+		case introduces("protocol"):
+			return errors.New("only the routes from LLDP are listed here; vtysh has the others")
 		case introduces("vrf"):
 			return fmt.Errorf("every VRF is listed; leave out \"vrf %s\"", words[i+1])
 		case s.byPrefix && looksLikePrefix(word):

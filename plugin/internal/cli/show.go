@@ -54,6 +54,9 @@ func (l listing[M]) command(a *app) *cobra.Command {
 		if err := s.read(words); err != nil {
 			return usageError{err}
 		}
+		if cmd.CalledAs() == "status" && !*s.asJSON {
+			defer cmd.PrintErrln("lldproute: note: these are the outputs; for the whole daemon, run lldproute status")
+		}
 		return a.call(cmd, func(ctx context.Context, c *apiv1.Client) error {
 			rows, err := l.selected(ctx, c, s)
 			switch {

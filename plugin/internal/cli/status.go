@@ -34,6 +34,8 @@ func (a *app) statusCommand() *cobra.Command {
 	return cmd
 }
 
+var drainTexts = map[string]string{"metric": "drained, with every metric at 255", "withdraw": "drained, with every prefix withdrawn"}
+
 func statusText(s *apiv1.GetSummaryResponse) string {
 	var b strings.Builder
 	line := func(label, text string) {
@@ -44,7 +46,7 @@ func statusText(s *apiv1.GetSummaryResponse) string {
 	line("system", s.GetSystemName())
 	line("chassis id", s.GetChassisId())
 	line("version", s.GetVersion())
-	line("drain", s.GetDrain())
+	line("drain", cmp.Or(drainTexts[s.GetDrain()], s.GetDrain()))
 	line("ports", cmp.Or(byState(s.GetPorts()), "none"))
 	line("neighbors", number(s.GetNeighbors()))
 	line("routes", cmp.Or(byState(s.GetRoutes()), "none"))

@@ -52,7 +52,7 @@ func explain(socket string, err error) error {
 	conn, err := new(net.Dialer).DialContext(context.Background(), "unix", socket)
 	switch {
 	case errors.Is(err, fs.ErrPermission):
-		return fmt.Errorf("%w on %s; use sudo, or join the group that socket_group names", fs.ErrPermission, socket)
+		return fmt.Errorf("%w on %s; use sudo, or set socket_group in the configuration to a group of yours", fs.ErrPermission, socket)
 	case retry.Absent(err):
 		return Absent(socket)
 	case err == nil:

@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"lldproute/config"
@@ -28,6 +30,7 @@ func Check(ctx context.Context, path string, cfg *config.Config) error {
 	for _, file := range configFiles(path) {
 		err = errors.Join(err, u.checkAccess(file, unix.R_OK))
 	}
+	cfg.Warnings = append(cfg.Warnings, unmatchedPorts(cfg)...)
 	for _, prefix := range cfg.Prefixes {
 		if prefix.Check == nil {
 			continue
@@ -37,6 +40,19 @@ func Check(ctx context.Context, path string, cfg *config.Config) error {
 		}
 	}
 	return errors.Join(err, u.checkWritable("socket", filepath.Dir(cfg.Socket)), u.checkWritable("state_dir", cfg.StateDir))
+}
+
+// unmatchedPorts only warns, since an interface may appear later.
+func unmatchedPorts(cfg *config.Config) (warnings []string) {
+	links, err := netlink.LinkList()
+	for i, port := range cfg.Ports {
+		if err == nil && !slices.ContainsFunc(links, func(link netlink.Link) bool {
+			return port.Match.MatchInterface(config.Interface{Name: link.Attrs().Name, AltNames: link.Attrs().AltNames})
+		}) {
+			warnings = append(warnings, fmt.Sprintf("[[port]] #%d match: %q matches no interface of this machine; see ip link", i+1, []string(port.Match)))
+		}
+	}
+	return warnings
 }
 
 func checkGroup(cfg *config.Config) error {
