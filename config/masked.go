@@ -49,7 +49,7 @@ func (f Files) Masked() (string, error) {
 		if err := encoder.Encode(values); err != nil {
 			return "", fmt.Errorf("%s: %w", one.name, err)
 		}
-		parts = append(parts, fmt.Sprintf("# %q\n%s", one.name, text.String()))
+		parts = append(parts, fmt.Sprintf("# %q\n%s", one.name, inOrderOf(one.text, text.String())))
 	}
 	return strings.Join(parts, "\n"), nil
 }
