@@ -21,7 +21,10 @@ import (
 func Check(ctx context.Context, path string, cfg *config.Config) error {
 	err := checkGroup(cfg)
 	if path, _ = filepath.Abs(path); path != config.DefaultPath {
-		return err
+		if err != nil { // the file may be meant for another machine
+			cfg.Warnings = append(cfg.Warnings, err.Error())
+		}
+		return nil
 	}
 	u, inUse := readUnit(ctx)
 	if !inUse {
