@@ -145,6 +145,12 @@ func leafPolicyBreakages() []breakage {
 			undo:  theLeaf.configures(leafBGP, inIPv6, "no neighbor uplink prefix-list LOOPBACKS out", "end", "configure terminal", "no ipv6 prefix-list LOOPBACKS seq 5 permit fd00::/64 le 128"),
 		},
 		{
+			name: "leaf sends only an aggregate, which its prefix-list lacks", stops: onlyIPv4, seenOn: theLeaf,
+			cause: `HOSTS|outbound prefix-list`,
+			do:    theLeaf.configures("ip prefix-list HOSTS seq 5 permit 10.0.0.0/8 ge 32", leafBGP, inIPv4, "neighbor uplink prefix-list HOSTS out", "aggregate-address 10.64.0.0/12 summary-only"),
+			undo:  theLeaf.configures(leafBGP, inIPv4, "no aggregate-address 10.64.0.0/12", "no neighbor uplink prefix-list HOSTS out", "end", "configure terminal", "no ip prefix-list HOSTS seq 5 permit 10.0.0.0/8 ge 32"),
+		},
+		{
 			name: "leaf outbound AS path filter denies", familiar: true, stops: onlyIPv4, seenOn: theLeaf,
 			cause: `TRANSIT|filter-list`,
 			do:    theLeaf.configures("bgp as-path access-list TRANSIT seq 5 permit ^65200_", leafBGP, inIPv4, "neighbor uplink filter-list TRANSIT out"),

@@ -7,6 +7,9 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"lldproute/plugin/internal/cli/doctor/netpath"
+	"lldproute/plugin/internal/model"
 )
 
 // mostListed is the most routes of one peer that are fetched from bgpd.
@@ -22,9 +25,10 @@ type bgpRoute struct {
 type bgpPath struct {
 	AdvertisedTo map[string]struct{} `json:"advertisedTo"`
 	Valid        bool                `json:"valid"`
-	// Suppressed is set if an aggregate is sent in its place.
-	Suppressed bool `json:"suppressed"`
-	Community  struct {
+	// One of these two is set if this router is its origin.
+	Sourced   bool `json:"sourced"`
+	Local     bool `json:"local"`
+	Community struct {
 		Text string `json:"string"`
 	} `json:"community"`
 }
@@ -44,6 +48,7 @@ var (
 	redistributeMap = regexp.MustCompile(`^redistribute .*route-map`)
 	outboundPolicy  = regexp.MustCompile(`^neighbor \S+ ((route-map|prefix-list|filter-list|distribute-list) \S+ out|maximum-prefix-out .*|advertise-map .*)$`)
 	inboundPolicy   = regexp.MustCompile(`^neighbor \S+ (route-map|prefix-list|filter-list|distribute-list) \S+ in$`)
+	anyRouteMap     = regexp.MustCompile(` route-map `)
 	tableMap        = regexp.MustCompile(`^table-map `)
 	keptHome        = regexp.MustCompile(`(?i)no-?export|no-?advertise|local-?AS`)
 )
@@ -54,14 +59,14 @@ func (e *exam) followBGP(x *exporter, prefix netip.Prefix) (exportTrail, error) 
 	if err != nil {
 		return exportTrail{}, err
 	}
-	peers, err := e.bgpPeers(x.scope.vrf)
+	peers := e.bgpPeers(x.scope.vrf)
 	trail := unexported(e.inTable(x, prefix, route))
 	if len(peers) == 0 {
 		// Without peers of its own, a VRF may leak its routes or export them to EVPN.
-		if x.scope.vrf == defaultVRF && err == nil && len(e.cfg.BGP.Accept) == 0 {
+		if x.scope.vrf == defaultVRF && len(e.cfg.BGP.Accept) == 0 {
 			trail.peer = outcome{findings: []Finding{warning("bgpd has no neighbor, so our routes stay on this router").fix("add a neighbor to " + x.router)}}
 		}
-		return trail, err
+		return trail, nil
 	}
 	open, problems := e.checkSessions(x, peers)
 	switch sentTo := route.sentTo(); {
@@ -71,8 +76,6 @@ func (e *exam) followBGP(x *exporter, prefix netip.Prefix) (exportTrail, error) 
 		sentTo = peers.names(sentTo)
 		problems = append(problems, e.checkASPath(x, prefix, peers, sentTo)...)
 		trail.policy, trail.peer = passed("permitted"), passed("sent to %s, whose own policy may still refuse it", some(sentTo)).unless(problems)
-	case route.any(func(p bgpPath) bool { return p.Suppressed }):
-		trail.policy, trail.peer = passed("an aggregate is sent in its place"), passed("established with %s", some(open)).unless(problems)
 	default:
 		trail.policy = failed(whyUnsent(x, route))
 	}
@@ -81,7 +84,7 @@ func (e *exam) followBGP(x *exporter, prefix netip.Prefix) (exportTrail, error) 
 
 func (e *exam) inTable(x *exporter, prefix netip.Prefix, route bgpRoute) outcome {
 	switch filters := x.matching(redistributeMap); {
-	case route.any(func(p bgpPath) bool { return p.Valid }):
+	case route.any(func(p bgpPath) bool { return p.Valid && (p.Sourced || p.Local) }):
 		return passed("bgpd has %s in its table", prefix)
 	case slices.Contains(x.originated, prefix):
 		return failed(fault("'network %s' stands for our routes, but zebra has no route to exactly that prefix", prefix).
@@ -109,7 +112,7 @@ func whyUnsent(x *exporter, route bgpRoute) Finding {
 
 // checkASPath finds a prefix that each peer drops as a loop. Only a route-map can put the peer's AS into its path.
 func (e *exam) checkASPath(x *exporter, prefix netip.Prefix, peers bgpPeers, sentTo []string) []Finding {
-	if !slices.ContainsFunc(x.lines, func(line string) bool { return strings.Contains(line, " route-map ") }) {
+	if x.matching(anyRouteMap) == nil {
 		return nil
 	}
 	looping := peers.matching(func(peer bgpPeer) bool {
@@ -142,8 +145,7 @@ func (e *exam) whyNotInstalled(s scope, addr netip.Addr) []Finding {
 
 // endsFromBGP returns far ends in what the peers have sent, for a kernel that has none of it.
 func (e *exam) endsFromBGP(s scope, table uint32) (ends []farEnd) {
-	peers, _ := e.bgpPeers(s.vrf) // without bgpd there are none
-	for _, peer := range peers {
+	for _, peer := range e.bgpPeers(s.vrf) {
 		link := e.peerLink(peer, s.vrf)
 		if accepted := peer.family(s).Accepted; accepted == 0 || accepted > mostListed || link == nil {
 			continue
@@ -152,7 +154,10 @@ func (e *exam) endsFromBGP(s scope, table uint32) (ends []farEnd) {
 			Routes map[netip.Prefix][]struct{} `json:"routes"`
 		}](e.frr, s.vrf, s.family, "unicast", "neighbors", peer.name, "routes")
 		for _, prefix := range slices.SortedFunc(maps.Keys(received.Routes), netip.Prefix.Compare) {
-			if far, found := e.endIn(prefix, table); found && len(ends) < mostFarEnds && !e.receives(prefix) {
+			if len(ends) == mostFarEnds {
+				return ends
+			}
+			if far, found := e.endIn(prefix, table); found && !e.daemon.received[prefix.String()] {
 				far.link = link
 				ends = append(ends, far)
 			}
@@ -161,11 +166,13 @@ func (e *exam) endsFromBGP(s scope, table uint32) (ends []farEnd) {
 	return ends
 }
 
-// checkPeersSendRoutes finds a router that gives its hosts' prefixes to the fabric and gets no route in return.
-func (e *exam) checkPeersSendRoutes(f *flow) []Finding {
-	s := f.scope()
+// checkRoutesFromPeers finds a router that gives its hosts' prefixes to the fabric and gets no route in return.
+func (e *exam) checkRoutesFromPeers(s scope) []Finding {
+	if e.learntEnds(s) != nil {
+		return e.checkPeersDefault(s)
+	}
 	i := slices.IndexFunc(e.exportersOf(s), func(x *exporter) bool { return x.daemon == "bgpd" })
-	peers, _ := e.bgpPeers(s.vrf) // without bgpd there are none
+	peers := e.bgpPeers(s.vrf)
 	if i < 0 || len(peers) == 0 {
 		return nil
 	}
@@ -176,7 +183,7 @@ func (e *exam) checkPeersSendRoutes(f *flow) []Finding {
 		if peer.State != established || !peer.isActive(s) {
 			continue
 		}
-		if peer.family(s).Accepted > 0 || e.routesBy(e.peerLink(peer, s.vrf), f) {
+		if peer.family(s).Accepted > 0 || e.routesBy(e.peerLink(peer, s.vrf), s) {
 			return nil
 		}
 		silent, isUnnumbered = append(silent, peer.name), isUnnumbered || e.kernel.Link(peer.name) != nil
@@ -195,4 +202,28 @@ func (e *exam) checkPeersSendRoutes(f *flow) []Finding {
 	default:
 		return nil
 	}
+}
+
+// checkPeersDefault finds a default route from the fabric that loses to another, such as a management port's.
+func (e *exam) checkPeersDefault(s scope) []Finding {
+	all := netip.PrefixFrom(netip.IPv6Unspecified(), 0)
+	if s.isIPv4() {
+		all = netip.PrefixFrom(netip.IPv4Unspecified(), 0)
+	}
+	inUse, _ := e.kernel.Route(e.vrfTable(s.vrf), all)
+	if e.Client.IsValid() || e.kernel.FirstLink(inUse) == nil || isLearnt(inUse) ||
+		e.bgpPeers(s.vrf).any(func(p bgpPeer) bool { return netpath.LeavesBy(inUse, e.peerLink(p, s.vrf)) }) {
+		return nil
+	}
+	offered, _ := showBGP[bgpRoute](e.frr, s.vrf, s.family, "unicast", all.String()) // without bgpd there is none
+	if !offered.any(func(p bgpPath) bool { return p.Valid && !p.Sourced }) {
+		return nil
+	}
+	return []Finding{e.displacesDefault(inUse).warnIf(true)}
+}
+
+// displacesDefault gives no command to remove the route, since the operator may be logged in by it.
+func (e *exam) displacesDefault(r model.KernelRoute) Finding {
+	return fault("replies to distant clients leave by the route '%s', which beats the fabric's", e.kernel.Describe(r)).
+		fix("move that route's interface to a VRF, or replace the route by routes to the networks that it is for")
 }

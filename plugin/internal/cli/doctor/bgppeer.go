@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	apiv1 "lldproute/plugin/api/v1"
 	"lldproute/plugin/internal/cli/doctor/firewall"
 	"lldproute/plugin/internal/cli/doctor/netpath"
 	"lldproute/plugin/internal/model"
@@ -77,37 +76,29 @@ func (peers bgpPeers) names(keys []string) []string {
 	return keys
 }
 
-func (e *exam) bgpPeers(vrf string) (bgpPeers, error) {
-	byName, err := showBGP[map[string]bgpPeer](e.frr, vrf, "neighbors")
-	if err != nil {
-		return nil, err
-	}
-	var peers bgpPeers
+func (e *exam) findBGPPeers(vrf string) (peers bgpPeers) {
+	byName, _ := showBGP[map[string]bgpPeer](e.frr, vrf, "neighbors") // without bgpd there are none
 	for _, name := range slices.Sorted(maps.Keys(byName)) {
 		peer := byName[name]
 		peer.name = name
 		peers = append(peers, peer)
 	}
-	return peers, nil
+	return peers
 }
 
 // peerLink returns the link by which a peer is reached, or nil.
 func (e *exam) peerLink(peer bgpPeer, vrf string) *netpath.Link {
 	if addr, err := netip.ParseAddr(peer.name); err == nil {
-		return e.firstLink(e.kernel.Lookup(netpath.Packet{To: addr, VRF: e.kernel.Link(vrf)}))
+		return e.kernel.FirstLink(e.kernel.Lookup(netpath.Packet{To: addr, VRF: e.kernel.Link(vrf)}).Route)
 	}
 	return e.kernel.Link(peer.name)
 }
 
-// routesBy reports whether a route of the flow's family, such as a static one, has a gateway on a link.
-func (e *exam) routesBy(link *netpath.Link, f *flow) bool {
+// routesBy reports whether a route of a scope's family, such as a static one, has a gateway on a link.
+func (e *exam) routesBy(link *netpath.Link, s scope) bool {
 	return link != nil && slices.ContainsFunc(e.kernel.Routes, func(r model.KernelRoute) bool {
-		return r.Prefix.Addr().Is4() == f.isIPv4() && hasGateway(r) && netpath.LeavesBy(r, link)
+		return r.Prefix.Addr().Is4() == s.isIPv4() && hasGateway(r) && netpath.LeavesBy(r, link)
 	})
-}
-
-func (e *exam) receives(prefix netip.Prefix) bool {
-	return slices.ContainsFunc(e.daemon.routes, func(r *apiv1.Route) bool { return r.GetPrefix() == prefix.String() })
 }
 
 func requiresPolicy(x *exporter, peers []string) Finding {
@@ -144,7 +135,7 @@ func (e *exam) checkSessions(x *exporter, peers bgpPeers) (open []string, found 
 	case len(down) > 0:
 		f = e.whyDown(x, down[0])
 	default:
-		f = fault("no BGP peer is activated for %s", x.scope).fix(x.enter("neighbor " + peers[0].name + " activate"))
+		f = fault("no BGP peer is activated for %s", x.scope).fix(x.enter("neighbor " + cmp.Or(peers[0].Group, peers[0].name) + " activate"))
 	}
 	return open, []Finding{f}
 }
@@ -170,6 +161,12 @@ func (e *exam) whyDown(x *exporter, peer bgpPeer) Finding {
 		}
 	}
 	state := fmt.Sprintf("%s is %s (last reset: %s)", peer.name, peer.State, cmp.Or(strings.TrimSpace(peer.LastReset+" "+peer.Notification), "none"))
+	// bgpd forgets why it refused an OPEN as soon as the next connection is made.
+	if strings.Contains(peer.LastReset, "OPEN") && slices.ContainsFunc(x.lines, func(line string) bool {
+		return strings.HasSuffix(line, fmt.Sprint(" remote-as ", peer.RemoteAS))
+	}) {
+		state += fmt.Sprintf(" and must have AS %d", peer.RemoteAS)
+	}
 	if peer.State != "Idle" && slices.ContainsFunc(x.lines, func(line string) bool {
 		return strings.HasPrefix(line, "neighbor "+peer.name+" password ") || strings.HasPrefix(line, "neighbor "+peer.Group+" password ")
 	}) {

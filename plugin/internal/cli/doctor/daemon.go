@@ -31,6 +31,11 @@ type daemonView struct {
 	announcements []*apiv1.Announcement
 	// gateways are the default routes among routes.
 	gateways []*apiv1.Route
+
+	ports map[string]*apiv1.Port
+	// received has the prefixes of routes, and liveHops their next hops that answer probes.
+	received, liveHops map[string]bool
+	sendsAny           bool
 }
 
 func askDaemon(ctx context.Context, socket string) daemonView {
@@ -60,9 +65,25 @@ func (d *daemonView) ask(ctx context.Context, c *apiv1.Client) (err error) {
 	if d.routes, err = client.Routes(ctx, c, nil); err != nil {
 		return err
 	}
-	d.gateways = slices.DeleteFunc(slices.Clone(d.routes), func(r *apiv1.Route) bool { return !isDefault(r) })
 	d.announcements, err = client.Announcements(ctx, c, nil)
+	d.index()
 	return err
+}
+
+func (d *daemonView) index() {
+	d.ports, d.received, d.liveHops = map[string]*apiv1.Port{}, map[string]bool{}, map[string]bool{}
+	for _, p := range d.status.GetPorts() {
+		d.ports[p.GetPort()] = p
+	}
+	d.sendsAny = slices.ContainsFunc(d.announcements, func(a *apiv1.Announcement) bool { return len(a.GetPorts()) > 0 })
+	for _, r := range d.routes {
+		if d.received[r.GetPrefix()] = true; r.GetState() != "unreachable" {
+			d.liveHops[r.GetNextHop()] = true
+		}
+		if isDefault(r) {
+			d.gateways = append(d.gateways, r)
+		}
+	}
 }
 
 // isListening works for a user who may not connect. If the kernel's list cannot be read, it gives the benefit of the doubt.
@@ -72,13 +93,6 @@ func isListening(socket string) bool {
 }
 
 func (d *daemonView) isDenied() bool { return errors.Is(d.err, fs.ErrPermission) }
-
-func (d *daemonView) port(name string) *apiv1.Port {
-	if i := slices.IndexFunc(d.status.GetPorts(), func(p *apiv1.Port) bool { return p.GetPort() == name }); i >= 0 {
-		return d.status.GetPorts()[i]
-	}
-	return nil
-}
 
 func (e *exam) configStage(*flow) outcome {
 	switch findings := e.checkDaemon(); {

@@ -16,16 +16,19 @@ func (e *exam) deliveryStage(f *flow) outcome {
 	if f.announcement.GetLocator() || len(f.links) == 0 {
 		return skipped("a locator needs no route until it has a SID").andEnds()
 	}
-	route, served := e.uplinks().serving(f.prefix, e.kernel.Overlapping(f.prefix))
+	routes := e.kernel.Overlapping(f.span)
+	route, served := e.uplinks().serving(f.prefix, routes)
+	if i := slices.IndexFunc(routes, func(r model.KernelRoute) bool { return e.leadsToGuests(f, r) }); i >= 0 {
+		route = routes[i] // the host's own address in their subnet says nothing about them
+	}
 	switch {
 	case !served:
 		return e.whyUndeliverable(f)
 	case route.Type == model.RouteBlackhole:
 		return skipped("its blackhole route says that NAT or eBPF serves it").andEnds()
 	}
-	if f.address = firstAddress(f.prefix); route.Prefix.Bits() > f.prefix.Bits() {
-		f.address = firstAddress(route.Prefix)
-	}
+	f.span = narrower(f.span, route.Prefix)
+	f.address, _ = e.kernel.AddressIn(f.span, route.Table)
 	var found []Finding
 	var way netpath.Way
 	for _, link := range f.links {
@@ -36,36 +39,49 @@ func (e *exam) deliveryStage(f *flow) outcome {
 			// A rule that selects by a mark may still lead to a table of its own.
 			return failed(e.blame("packets from "+link.Name, packet, way).warnIf(route.Type == model.RouteUnicast && route.Table != link.Table))
 		}
-		request := firewall.Packet{Kind: firewall.Request, IPv4: f.isIPv4(), In: link.Name, From: far.exactly(), To: f.address}
-		if f.guest = e.firstLink(way); f.guest != nil {
-			request.Out, found = f.guest.Name, append(found, checkForwarding(link, f.isIPv4())...)
+		request := firewall.Packet{Kind: firewall.Request, IPv4: f.isIPv4(), In: link.Name, From: far.span, To: f.span}
+		if f.guest = e.kernel.FirstLink(way.Route); f.guest != nil {
+			request.Out, found = f.guest.Name, append(found, e.checkForwarding(link, f.isIPv4())...)
 		}
 		found = slices.Concat(found, e.checkIPsec("packets from "+link.Name, packet, way), e.checkTraffic("packets from "+link.Name, request))
 	}
 	if f.guest != nil {
 		return passed("forwarded by the route %s%s", e.kernel.Describe(way.Route), e.firewallUnseen()).unless(found)
 	}
-	return passed("%s is an address of this host%s", f.address, e.firewallUnseen()).unless(append(found, checkEcho(f.isIPv4())...))
+	return passed("%s is an address of this host%s", f.address, e.firewallUnseen()).unless(append(found, e.checkEcho(f.isIPv4())...))
+}
+
+// leadsToGuests reports whether a route takes some of a prefix to other machines behind this one.
+func (e *exam) leadsToGuests(f *flow, r model.KernelRoute) bool {
+	link := e.kernel.FirstLink(r)
+	if link == nil || link.Kind == "dummy" || link.Name == "lo" || r.Table != f.links[0].Table || r.Prefix.Bits() < f.prefix.Bits() || !e.uplinks().delivers(r) {
+		return false
+	}
+	_, found := e.kernel.AddressIn(narrower(f.span, r.Prefix), r.Table)
+	return found
 }
 
 func (e *exam) whyUndeliverable(f *flow) outcome {
-	if link := e.linkWith(f.prefix); link != nil && f.prefix.IsSingleIP() && link.Up {
+	if link := e.kernel.Owner(f.prefix.Addr()); link != nil && f.prefix.IsSingleIP() && link.Up {
 		return failed(fault("%s has the address, but its local route has been deleted", link.Name).
 			fix(command("ip", "route", "add", "local", f.prefix.String(), "dev", link.Name, "table", "local")))
 	}
 	if slices.ContainsFunc(f.announcement.GetOwners(), func(owner string) bool { return announce.Owner(owner).IsSource() }) {
 		return skipped("its source's table only lists it").andEnds()
 	}
+	if uplink := f.links[0].Name; e.firewall.MayTranslate(firewall.Packet{Kind: firewall.Request, IPv4: f.isIPv4(), In: uplink, Out: uplink, To: f.span}) {
+		return skipped("it has no address or route here, but NAT may serve it").andEnds()
+	}
 	return failed(fault("announced, but this host has no address or route for it").
 		fix("add the address to lo, or a route to the guest that has it, or stop announcing it; if NAT or eBPF serves it, add a blackhole route"))
 }
 
-func checkEcho(ipv4 bool) []Finding {
+func (e *exam) checkEcho(ipv4 bool) []Finding {
 	setting := "ipv6/icmp/echo_ignore_all"
 	if ipv4 {
 		setting = "ipv4/icmp_echo_ignore_all"
 	}
-	if netpath.Sysctl(setting) != "1" {
+	if e.kernel.Sysctl(setting) != "1" {
 		return nil
 	}
 	setting = "net." + strings.ReplaceAll(setting, "/", ".")
@@ -74,8 +90,6 @@ func checkEcho(ipv4 bool) []Finding {
 
 // uplinks are the links that announcements go out by.
 type uplinks []*netpath.Link
-
-func (e *exam) uplinks() uplinks { return e.linksOf(advertises(hostRoutes)) }
 
 // delivers reports whether a route ends on this host or behind it.
 func (u uplinks) delivers(r model.KernelRoute) bool {

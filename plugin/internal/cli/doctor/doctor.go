@@ -54,18 +54,43 @@ type exam struct {
 	frr      *frr
 
 	// The rest is worked out once, however many prefixes need it.
-	frames, backEnd func() []Finding
-	exporters       func() []*exporter
-	exceptions      func() []netip.Prefix
-	installed       func() map[scope]netip.Prefix
-	farEnds         map[scope][]farEnd
+	frames, backEnd      func() []Finding
+	exporters            func() []*exporter
+	exceptions           func() []netip.Prefix
+	installed            func() map[scope]netip.Prefix
+	uplinks, fabricLinks func() uplinks
+	bgpPeers             func(vrf string) bgpPeers
+	hostEnds             func(hostScope) []farEnd
+	routerEnds           func(scope) []farEnd
+	routesFromPeers      func(scope) []Finding
+	sending              func(portSet) []Finding
+}
+
+// remembering returns a function that calls f once for each key.
+func remembering[K comparable, V any](f func(K) V) func(K) V {
+	known := map[K]V{}
+	return func(key K) V {
+		if _, found := known[key]; !found {
+			known[key] = f(key)
+		}
+		return known[key]
+	}
+}
+
+func newExam(ctx context.Context, o Options) *exam {
+	e := &exam{Options: o}
+	e.frames, e.exporters, e.exceptions = sync.OnceValue(e.checkFrames), sync.OnceValue(e.findExporters), sync.OnceValue(e.findExceptions)
+	e.installed, e.backEnd = sync.OnceValue(e.findInstalled), sync.OnceValue(func() []Finding { return e.checkBackEnd(ctx) })
+	e.uplinks = sync.OnceValue(func() uplinks { return e.linksOf(advertises(hostRoutes)) })
+	e.fabricLinks = sync.OnceValue(func() uplinks { return e.linksOf(isFabricPort) })
+	e.bgpPeers, e.routesFromPeers = remembering(e.findBGPPeers), remembering(e.checkRoutesFromPeers)
+	e.hostEnds, e.routerEnds, e.sending = remembering(e.findHostEnds), remembering(e.findRouterEnds), remembering(e.checkSending)
+	return e
 }
 
 // Examine looks at this machine's configuration, daemon, kernel and FRR.
 func Examine(ctx context.Context, o Options) (Report, error) {
-	e := &exam{Options: o, farEnds: map[scope][]farEnd{}}
-	e.frames, e.exporters, e.exceptions = sync.OnceValue(e.checkFrames), sync.OnceValue(e.findExporters), sync.OnceValue(e.findExceptions)
-	e.installed, e.backEnd = sync.OnceValue(e.findInstalled), sync.OnceValue(func() []Finding { return e.checkBackEnd(ctx) })
+	e := newExam(ctx, o)
 	err := e.meetDaemon(ctx)
 	if err != nil {
 		refused := fault("the configuration is refused: %v", err).fix("correct it, then run lldproute check and lldproute reload")
@@ -125,15 +150,13 @@ func (e *exam) examineAll() []Finding {
 	after := slices.Concat(e.checkIdleRouter(), e.checkGateways(), e.checkOffer(), e.checkOutputs())
 	var list findingList
 	list.general = slices.Concat(before, after)
-	followed := 0
+	quota := newQuota(e.firewall.Size())
 	hostFails := false
 	for _, f := range e.flows() {
 		if f.prefix.Bits() == 0 && hostFails { // a default route is part of the way back, which comes last
 			continue
 		}
-		if e.follow(f, followed < mostFollowed); f.wentDeep {
-			followed++
-		}
+		e.follow(f, quota)
 		list.add(f)
 		hostFails = hostFails || f.announcement != nil && hasFault(f.findings)
 	}

@@ -7,6 +7,7 @@ import (
 
 	"lldproute/config"
 	apiv1 "lldproute/plugin/api/v1"
+	"lldproute/plugin/internal/cli/doctor/netpath"
 )
 
 // exportTrail is the way of a prefix through one routing protocol.
@@ -19,6 +20,10 @@ func (t exportTrail) progress() int {
 		return i
 	}
 	return len(stages)
+}
+
+func (t exportTrail) arrives() bool {
+	return !hasFault(slices.Concat(t.redistribution.findings, t.policy.findings, t.peer.findings))
 }
 
 // unexported is for a prefix that is not followed into a protocol.
@@ -68,15 +73,49 @@ func (e *exam) export(f *flow) exportTrail {
 	for _, x := range e.exportersOf(f.scope()) {
 		for _, prefix := range x.standsFor(f.prefix) {
 			trail := e.followInto(x, prefix)
-			if trails = append(trails, trail); trail.progress() == 3 {
+			if trails = append(trails, trail); trail.arrives() {
 				return trail
 			}
 		}
+	}
+	if trail, found := e.exportAround(f); found {
+		return trail
+	}
+	if f.prefix.IsSingleIP() && e.bgpPeers(f.scope().vrf).any(func(p bgpPeer) bool { return p.name == f.prefix.Addr().String() }) {
+		return unexported(skipped("it is the address of a BGP peer, which can announce it itself"))
 	}
 	if trails == nil {
 		return unexported(e.whyNotExported(f.scope()))
 	}
 	return slices.MaxFunc(trails, func(a, b exportTrail) int { return a.progress() - b.progress() })
+}
+
+// exportAround finds a shorter prefix that draws the traffic: an aggregate, or a route of this router's own that is
+// redistributed. That may also be one that leaks the prefix into the default VRF.
+func (e *exam) exportAround(f *flow) (exportTrail, bool) {
+	own := f.scope()
+	for _, x := range e.exporters() {
+		if x.scope.family != own.family || x.scope.vrf != own.vrf && x.scope.vrf != defaultVRF {
+			continue
+		}
+		var covers []netip.Prefix
+		if x.scope == own {
+			covers = around(f.prefix, x.aggregates)
+		}
+		for bits := f.prefix.Bits(); bits > 0; bits-- {
+			r, found := e.kernel.Route(e.vrfTable(x.scope.vrf), netip.PrefixFrom(f.prefix.Addr(), bits).Masked())
+			isLeak := netpath.LeavesBy(r, e.kernel.Link(f.vrf)) || netpath.LeavesBy(r, f.links...)
+			if found && (x.scope == own && bits < f.prefix.Bits() && !isLearnt(r) || x.scope != own && isLeak) {
+				covers = append(covers, r.Prefix)
+			}
+		}
+		for _, prefix := range covers {
+			if trail := e.followInto(x, prefix); trail.arrives() && !trail.policy.skipped {
+				return trail, true
+			}
+		}
+	}
+	return exportTrail{}, false
 }
 
 func (e *exam) followInto(x *exporter, prefix netip.Prefix) exportTrail {

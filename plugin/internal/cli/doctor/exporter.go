@@ -14,6 +14,8 @@ type scope struct{ vrf, family string }
 
 func (s scope) String() string { return s.family + inVRF(s.vrf) }
 
+func (s scope) isIPv4() bool { return s.family == "ipv4" }
+
 func inVRF(vrf string) string {
 	if vrf == "" || vrf == defaultVRF {
 		return ""
@@ -30,8 +32,13 @@ type exporter struct {
 	redistributes bool
 	// originated are the prefixes of BGP's network lines, which stand in for the routes inside them.
 	originated []netip.Prefix
+	aggregates []netip.Prefix
 	// lines are those that hold for the scope: the stanza's own, and those of its address family.
 	lines []string
+	// database has the prefixes that a link-state daemon floods, once it has been asked.
+	database map[netip.Prefix]bool
+	// matching returns the lines that match a pattern, each in quotes.
+	matching func(*regexp.Regexp) []string
 }
 
 // standsFor returns the prefixes by which the exporter would make a prefix known.
@@ -39,7 +46,11 @@ func (x *exporter) standsFor(prefix netip.Prefix) (list []netip.Prefix) {
 	if x.redistributes {
 		list = append(list, prefix)
 	}
-	for _, p := range x.originated {
+	return append(list, around(prefix, x.originated)...)
+}
+
+func around(prefix netip.Prefix, candidates []netip.Prefix) (list []netip.Prefix) {
+	for _, p := range candidates {
 		if p.Bits() <= prefix.Bits() && p.Contains(prefix.Addr()) {
 			list = append(list, p)
 		}
@@ -47,8 +58,7 @@ func (x *exporter) standsFor(prefix netip.Prefix) (list []netip.Prefix) {
 	return list
 }
 
-// matching returns the lines that match a pattern, each in quotes.
-func (x *exporter) matching(pattern *regexp.Regexp) (list []string) {
+func (x *exporter) findLines(pattern *regexp.Regexp) (list []string) {
 	for _, line := range x.lines {
 		if pattern.MatchString(line) {
 			list = append(list, "'"+line+"'")
@@ -63,7 +73,11 @@ func (x *exporter) redistributing(source string) []string {
 	case "bgpd":
 		return []string{x.addressFamily(), "redistribute " + source, "exit"}
 	case "isisd":
-		return []string{"redistribute " + x.scope.family + " " + source + " level-2"}
+		level := "level-2"
+		if slices.Contains(x.lines, "is-type level-1") {
+			level = "level-1"
+		}
+		return []string{"redistribute " + x.scope.family + " " + source + " " + level}
 	default:
 		return []string{"redistribute " + source}
 	}
@@ -118,6 +132,10 @@ func parseExporters(running, source string) (all []*exporter) {
 				if prefix, err := netip.ParsePrefix(words[1]); err == nil && prefix.Bits() > 0 {
 					x.originated = append(x.originated, prefix)
 				}
+			case words[0] == "aggregate-address":
+				if prefix, err := netip.ParsePrefix(words[1]); err == nil {
+					x.aggregates = append(x.aggregates, prefix)
+				}
 			}
 		}
 	}
@@ -133,7 +151,9 @@ func newExporters(words []string) (list []*exporter) {
 	for _, p := range protocols {
 		if words[0] == "router" && words[1] == p.name && !slices.Contains(words, "view") {
 			for _, family := range p.families {
-				list = append(list, &exporter{daemon: p.daemon, router: strings.Join(words, " "), scope: scope{vrf, family}})
+				x := &exporter{daemon: p.daemon, router: strings.Join(words, " "), scope: scope{vrf, family}}
+				x.matching = remembering(x.findLines)
+				list = append(list, x)
 			}
 		}
 	}

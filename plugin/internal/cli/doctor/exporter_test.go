@@ -6,6 +6,15 @@ import (
 	"testing"
 )
 
+func TestRedistributionFitsTheISISLevel(t *testing.T) {
+	for kind, want := range map[string]string{"level-1": "level-1", "level-1-2": "level-2", "level-2-only": "level-2"} {
+		got := parseExporters("router isis core\n is-type "+kind+"\n", "openfabric")[0].redistributing("openfabric")
+		if got[0] != "redistribute ipv4 openfabric "+want {
+			t.Errorf("%s: %q", kind, got)
+		}
+	}
+}
+
 func TestParseExporters(t *testing.T) {
 	const running = `router bgp 65001
  address-family ipv4 unicast

@@ -1,9 +1,11 @@
 package doctor
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
+	apiv1 "lldproute/plugin/api/v1"
 	"lldproute/plugin/internal/cli/doctor/netpath"
 	"lldproute/plugin/internal/model"
 )
@@ -14,18 +16,16 @@ const mostFarEnds = 8
 // farEnd is a client of the prefix, somewhere in the fabric. Its address is only looked up, never sent to.
 type farEnd struct {
 	address netip.Addr
-	// isExact is false if the address only stands for a range.
-	isExact bool
+	// span has the clients that the address stands for.
+	span netip.Prefix
 	// link is the one by which a router reaches it, or nil if it is the router itself.
 	link *netpath.Link
+	// parallel are the other links of a multipath route to it.
+	parallel []*netpath.Link
 }
 
-// exactly returns the address for the firewall, to which an invalid one is any.
-func (far farEnd) exactly() netip.Addr {
-	if far.isExact {
-		return far.address
-	}
-	return netip.Addr{}
+func exactly(addr netip.Addr) farEnd {
+	return farEnd{address: addr, span: netip.PrefixFrom(addr, addr.BitLen())}
 }
 
 // tryEach returns what check finds for the far end that fares best. A client that is meant to be kept out is no fault.
@@ -46,21 +46,16 @@ func tryEach(ends []farEnd, check func(farEnd) outcome) outcome {
 // remote are addresses for a client behind the default route: those for documentation, then any that is not a bogon.
 var remote = []string{"198.51.100.1", "203.0.113.1", "11.0.0.1", "2001:db8::1", "2000::1"}
 
-// endIn returns a far end that lies in a prefix and is not this machine.
+// endIn returns a far end that a table's route for a prefix leads to.
 func (e *exam) endIn(prefix netip.Prefix, table uint32) (farEnd, bool) {
-	candidates := []netip.Addr{firstAddress(prefix), firstAddress(prefix).Next(), prefix.Addr()}
-	if prefix.Bits() <= 1 {
-		candidates = nil
-		for _, text := range remote {
-			addr := netip.MustParseAddr(text)
-			if r, found := e.kernel.Longest(table, addr); !found || r.Prefix.Bits() <= 1 {
-				candidates = append(candidates, addr)
-			}
-		}
+	if prefix.Bits() > 1 {
+		addr, found := e.kernel.AddressIn(prefix, table)
+		return farEnd{address: addr, span: prefix}, found && addr.IsGlobalUnicast()
 	}
-	for _, addr := range candidates {
-		if prefix.Contains(addr) && addr.IsGlobalUnicast() && e.linkWith(netip.PrefixFrom(addr, addr.BitLen())) == nil {
-			return farEnd{address: addr, isExact: prefix.IsSingleIP()}, true
+	for _, text := range remote {
+		addr := netip.MustParseAddr(text)
+		if r, _ := e.kernel.Longest(table, addr); prefix.Contains(addr) && r.Prefix.Bits() <= 1 && e.kernel.Owner(addr) == nil {
+			return farEnd{address: addr, span: prefix}, true
 		}
 	}
 	return farEnd{}, false
@@ -69,11 +64,18 @@ func (e *exam) endIn(prefix netip.Prefix, table uint32) (farEnd, bool) {
 // endsOf returns far ends behind the routes of one family that pass a test.
 func (e *exam) endsOf(ipv4 bool, passes func(model.KernelRoute) bool) (ends []farEnd) {
 	for _, r := range e.kernel.Routes {
-		if r.Type != model.RouteUnicast || r.Prefix.Addr().Is4() != ipv4 || len(r.Hops) == 0 || !passes(r) {
+		if r.Prefix.Addr().Is4() != ipv4 || e.kernel.FirstLink(r) == nil || !passes(r) {
 			continue
 		}
 		if far, found := e.endIn(r.Prefix, r.Table); found {
-			far.link = e.kernel.LinkOf(r.Hops[0])
+			if far.link = e.kernel.FirstLink(r); far.link.Kind == "vrf" {
+				far.link = cmp.Or(e.kernel.FirstLink(e.kernel.Lookup(netpath.Packet{To: far.address, VRF: far.link}).Route), far.link)
+			}
+			for _, hop := range r.Hops[1:] {
+				if link := e.kernel.LinkOf(hop); link != nil && link != far.link && !hop.Dead {
+					far.parallel = append(far.parallel, link)
+				}
+			}
 			if ends = append(ends, far); len(ends) == mostFarEnds {
 				break
 			}
@@ -88,52 +90,73 @@ func hasGateway(r model.KernelRoute) bool {
 
 func (e *exam) isClientOf(f *flow) bool { return e.Client.IsValid() && e.Client.Is4() == f.isIPv4() }
 
-// hostFarEnds returns at least one: those behind the routes through a router on an uplink, or else one behind the default route.
-func (e *exam) hostFarEnds(f *flow) []farEnd {
-	if e.isClientOf(f) {
-		return []farEnd{{address: e.Client, isExact: true}}
-	}
-	key := scope{family: f.scope().family} // with no VRF, unlike those of a router
-	if e.farEnds[key] == nil {
-		links := e.uplinks()
-		ends := e.endsOf(f.isIPv4(), func(r model.KernelRoute) bool { return hasGateway(r) && netpath.LeavesBy(r, links...) })
-		if far, found := e.endIn(defaultOf(f.prefix), f.links[0].Table); found {
-			ends = append(ends, far)
-		}
-		if len(ends) == 0 {
-			i := slices.IndexFunc(remote, func(text string) bool { return netip.MustParseAddr(text).Is4() == f.isIPv4() })
-			ends = []farEnd{{address: netip.MustParseAddr(remote[i])}}
-		}
-		e.farEnds[key] = ends
-	}
-	return e.farEnds[key]
+// hostScope is a default route's prefix, and the uplinks' table.
+type hostScope struct {
+	all   netip.Prefix
+	table uint32
 }
 
-// routerFarEnds returns far ends beyond the hosts' ports. Those that a routing protocol knows come before
-// others, so that a management network is not taken for the fabric.
-func (e *exam) routerFarEnds(f *flow) []farEnd {
-	table, s := e.tableOf(f), f.scope()
+// hostFarEnds returns at least one.
+func (e *exam) hostFarEnds(f *flow) []farEnd {
 	if e.isClientOf(f) {
-		way := e.kernel.Lookup(netpath.Packet{To: e.Client, VRF: e.kernel.Link(f.vrf)})
-		return []farEnd{{address: e.Client, isExact: true, link: e.firstLink(way)}}
+		return []farEnd{exactly(e.Client)}
 	}
-	if ends, known := e.farEnds[s]; known {
-		return ends
+	return e.hostEnds(hostScope{defaultOf(f.prefix), f.links[0].Table})
+}
+
+// findHostEnds returns those behind the routes through a router on an uplink, and one behind the default route.
+func (e *exam) findHostEnds(s hostScope) []farEnd {
+	ends := e.endsOf(s.all.Addr().Is4(), func(r model.KernelRoute) bool { return hasGateway(r) && netpath.LeavesBy(r, e.uplinks()...) })
+	if far, found := e.endIn(s.all, s.table); found {
+		ends = append(ends, far)
 	}
-	hosts := append(e.linksOf(learns(hostRoutes)), e.kernel.Link("lo"))
-	isBeyond := func(r model.KernelRoute) bool { return r.Table == table && !netpath.LeavesBy(r, hosts...) }
-	ends := e.endsOf(f.isIPv4(), func(r model.KernelRoute) bool { return isBeyond(r) && isLearnt(r) })
+	if len(ends) == 0 {
+		i := slices.IndexFunc(remote, func(text string) bool { return s.all.Contains(netip.MustParseAddr(text)) })
+		ends = []farEnd{{address: netip.MustParseAddr(remote[i])}}
+	}
+	return ends
+}
+
+func (e *exam) routerFarEnds(f *flow) []farEnd {
+	if !e.isClientOf(f) {
+		return e.routerEnds(f.scope())
+	}
+	far := exactly(e.Client)
+	far.link = e.kernel.FirstLink(e.kernel.Lookup(netpath.Packet{To: e.Client, VRF: e.kernel.Link(f.vrf)}).Route)
+	return []farEnd{far}
+}
+
+// findRouterEnds returns far ends beyond the hosts. Those that a routing protocol knows come before
+// others, so that a management network is not taken for the fabric.
+func (e *exam) findRouterEnds(s scope) []farEnd {
+	table, hosts := e.vrfTable(s.vrf), e.hostLinks()
+	ends := e.learntEnds(s)
 	if ends == nil {
 		ends = e.endsFromBGP(s, table)
 	}
 	if ends == nil {
-		ends = e.endsOf(f.isIPv4(), isBeyond)
+		ends = e.endsOf(s.isIPv4(), func(r model.KernelRoute) bool { return r.Table == table && !netpath.LeavesBy(r, hosts...) })
 	}
 	if ends == nil {
-		ends = e.ownEnd(f.isIPv4(), table)
+		ends = e.ownEnd(s.isIPv4(), table)
 	}
-	e.farEnds[s] = ends
 	return ends
+}
+
+func (e *exam) learntEnds(s scope) []farEnd {
+	table, hosts := e.vrfTable(s.vrf), e.hostLinks()
+	return e.endsOf(s.isIPv4(), func(r model.KernelRoute) bool {
+		return r.Table == table && isLearnt(r) && !netpath.LeavesBy(r, hosts...) && !e.daemon.received[r.Prefix.String()]
+	})
+}
+
+// hostLinks are the loopback and the links that prefixes come from. A [[port]] that learns may take in the uplinks too.
+func (e *exam) hostLinks() []*netpath.Link {
+	hasHosts := map[string]bool{}
+	for _, r := range e.daemon.routes {
+		hasHosts[r.GetPort()] = hasHosts[r.GetPort()] || !isDefault(r)
+	}
+	return append(e.linksOf(func(p *apiv1.Port) bool { return hasHosts[p.GetPort()] }), e.kernel.Link("lo"))
 }
 
 // ownEnd makes the router itself the client.
@@ -141,7 +164,7 @@ func (e *exam) ownEnd(ipv4 bool, table uint32) []farEnd {
 	for _, link := range e.kernel.Links {
 		for _, a := range link.Addresses {
 			if link.Up && link.Table == table && a.Is4() == ipv4 && a.IsGlobalUnicast() && !a.Duplicate {
-				return []farEnd{{address: a.Addr, isExact: true}}
+				return []farEnd{exactly(a.Addr)}
 			}
 		}
 	}

@@ -26,7 +26,7 @@ func warning(format string, args ...any) Finding { return fault(format, args...)
 // advised makes a fault of the daemon's "problem; advice".
 func advised(context, text, otherwise string) Finding {
 	problem, advice, _ := strings.Cut(text, "; ")
-	return fault("%s%s", context, problem).fix(cmp.Or(advice, otherwise))
+	return fault("%s%s", context, problem).fix(cmp.Or(advice, otherwise, "see journalctl -u lldproute"))
 }
 
 func (f Finding) fix(text string) Finding {

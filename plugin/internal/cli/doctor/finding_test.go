@@ -4,7 +4,9 @@ import (
 	"os/exec"
 	"testing"
 
+	"lldproute/config"
 	apiv1 "lldproute/plugin/api/v1"
+	"lldproute/plugin/internal/cli/doctor/netpath"
 )
 
 func TestCommandKeepsEachWordWhole(t *testing.T) {
@@ -24,5 +26,14 @@ func TestOneDefaultRouteIsEnough(t *testing.T) {
 	}}}
 	if !e.isSpareDefault(e.daemon.gateways[1]) || e.isSpareDefault(e.daemon.gateways[2]) {
 		t.Error("only eth0 has a gateway for the other family")
+	}
+}
+
+func TestARouterThatOnlyExportsNeedsNoPort(t *testing.T) {
+	for cfg, want := range map[*config.Config]bool{{}: true, {BGPLS: &config.BGPLS{}}: false} {
+		e := &exam{cfg: cfg, kernel: &netpath.Kernel{}}
+		if found := e.checkPortTables(); hasFault(found) != want {
+			t.Errorf("%+v", found)
+		}
 	}
 }

@@ -10,9 +10,6 @@ import (
 	"lldproute/plugin/internal/cli/doctor/netpath"
 )
 
-// mostFollowed limits the prefixes that are looked up in the kernel and in FRR. What the daemon knows is checked for all.
-const mostFollowed = 5000
-
 // Verdict is how a prefix fared at a stage.
 type Verdict string
 
@@ -102,7 +99,8 @@ type flow struct {
 
 	// links are the interfaces between the host and the router.
 	links []*netpath.Link
-	// address stands for the prefix in lookups.
+	// span is the part of the prefix that is followed, and address stands for it in lookups.
+	span    netip.Prefix
 	address netip.Addr
 	// guest is the link by which a host forwards the prefix's traffic, or nil if the address is its own.
 	guest  *netpath.Link
@@ -110,7 +108,6 @@ type flow struct {
 
 	steps    []Step
 	findings []Finding
-	wentDeep bool
 }
 
 func (f *flow) isIPv4() bool { return f.prefix.Addr().Is4() }
@@ -147,13 +144,25 @@ func (e *exam) flows() (all []*flow) {
 	return all
 }
 
+// narrower returns the other prefix if that lies within the first.
+func narrower(prefix, other netip.Prefix) netip.Prefix {
+	if other.Bits() > prefix.Bits() && prefix.Overlaps(other) {
+		return other
+	}
+	return prefix
+}
+
 // follow takes a prefix through its stages, up to the first that fails.
-func (e *exam) follow(f *flow, deep bool) {
+// With a nil quota, it takes every stage.
+func (e *exam) follow(f *flow, q *quota) {
+	f.span = narrower(f.prefix, e.Prefix)
+	admitted := q == nil
 	for _, s := range f.stages {
-		if s.deep && !deep {
-			return
+		if s.deep && !admitted {
+			if admitted = q.admits(f); !admitted {
+				return
+			}
 		}
-		f.wentDeep = f.wentDeep || s.deep
 		o := s.check(e, f)
 		if e.Prefix.IsValid() {
 			f.steps = append(f.steps, o.step(s.name))

@@ -19,6 +19,7 @@ func (e *exam) checkFrames() (found []Finding) {
 		found = append(found, advised("", text, ""))
 	}
 	var silent []string
+	isHeard := false
 	for _, p := range e.daemon.status.GetPorts() {
 		switch blocked := e.checkLLDPFirewall(p); {
 		case !p.GetUp() || len(p.GetLearn())+len(p.GetAdvertise()) == 0:
@@ -31,16 +32,18 @@ func (e *exam) checkFrames() (found []Finding) {
 			found = append(found, fault("%s advertises nothing, since it is receive_only", p.GetPort()).fix("remove receive_only from its [[port]]"))
 		case p.GetNeighbors() == 0:
 			silent = append(silent, p.GetPort())
+		default:
+			isHeard = true
 		}
 	}
 	if len(silent) > 0 {
-		found = append(found, fault("no LLDP frame is received on %s", some(silent)).
+		found = append(found, fault("no LLDP frame is received on %s", some(silent)).warnIf(isHeard).
 			fix("see that the far end runs lldproute with a [[port]] for this link, and that the cable carries frames both ways").
 			note("a NIC's own LLDP agent may take the frames: "+command("ethtool", "--set-priv-flags", silent[0], "disable-fw-lldp", "on")+
 				" (Intel E810: fw-lldp-agent off)"))
 	}
 	for _, n := range e.daemon.neighbors {
-		if port := e.daemon.port(n.GetPort()); port != nil {
+		if port := e.daemon.ports[n.GetPort()]; port != nil {
 			found = append(found, checkNeighbor(n, port)...)
 		}
 	}
@@ -73,7 +76,7 @@ func checkNeighbor(n *apiv1.Neighbor, port *apiv1.Port) (found []Finding) {
 	for _, tlv := range n.GetUnknownTlvs() {
 		if key := prefixKey(tlv); key != "" {
 			found = append(found, fault("%s seems to send prefixes under another subtype, %d", who, tlv.GetSubtype()).
-				fix(fmt.Sprintf("make [subtypes] the same at both ends; here that is %s = %d", key, tlv.GetSubtype())))
+				fix(fmt.Sprintf("give both ends the same [subtypes]; here that is %s = %d", key, tlv.GetSubtype())))
 			break
 		}
 	}

@@ -28,6 +28,7 @@ type frr struct {
 type session struct {
 	client  *vty.Client
 	running string
+	byStart map[string][]configLine
 	err     error
 }
 
@@ -113,24 +114,43 @@ func familyWord(addr netip.Addr) string {
 // undo returns the lines that remove each line of configuration that starts with one of some texts.
 // Since FRR 9, mgmtd has those of staticd and some of zebra's.
 func (r *frr) undo(daemon string, starts ...string) (lines []string) {
-	vrf := ""
-	for line := range strings.Lines(r.session(daemon).running + "\n" + r.session("mgmtd").running) {
-		text := strings.TrimSpace(line)
-		if strings.HasPrefix(line, "vrf ") {
-			vrf = text
-		} else if line[0] != ' ' {
-			vrf = ""
-		}
-		if !slices.ContainsFunc(starts, func(start string) bool { return strings.HasPrefix(text, start+" ") }) || slices.Contains(lines, "no "+text) {
-			continue
-		}
-		if vrf == "" {
-			lines = append(lines, "no "+text)
-		} else {
-			lines = append(lines, vrf, "no "+text, "exit-vrf")
+	for _, start := range starts {
+		for _, s := range []*session{r.session(daemon), r.session("mgmtd")} {
+			for _, line := range s.linesFrom(start) {
+				switch {
+				case slices.Contains(lines, "no "+line.text):
+				case line.vrf == "":
+					lines = append(lines, "no "+line.text)
+				default:
+					lines = append(lines, line.vrf, "no "+line.text, "exit-vrf")
+				}
+			}
 		}
 	}
 	return lines
+}
+
+// configLine is a line of the running configuration, and the one that opens its VRF, if any.
+type configLine struct{ text, vrf string }
+
+// linesFrom returns the lines that start with three words and have more.
+func (s *session) linesFrom(start string) []configLine {
+	if s.byStart == nil {
+		s.byStart = map[string][]configLine{}
+		vrf := ""
+		for line := range strings.Lines(s.running) {
+			if strings.HasPrefix(line, "vrf ") {
+				vrf = strings.TrimSpace(line)
+			} else if line[0] != ' ' {
+				vrf = ""
+			}
+			if words := strings.Fields(line); len(words) > 3 {
+				key := strings.Join(words[:3], " ")
+				s.byStart[key] = append(s.byStart[key], configLine{strings.TrimSpace(line), vrf})
+			}
+		}
+	}
+	return s.byStart[start]
 }
 
 // staticRoute returns the lines that remove the static route to a prefix, if there is just one.

@@ -67,12 +67,12 @@ func (e *exam) sourceStage(f *flow) outcome {
 		return passed("requested by %s", some(f.announcement.GetOwners()))
 	}
 	finding := advised("not sent, ", reason, "mend that, or leave the prefix out of the source's allow list")
-	switch link := e.linkWith(f.prefix); {
-	case link != nil && link.Name == "lo" && !link.Up:
+	switch {
+	case strings.HasPrefix(reason, "lo is down"):
 		return failed(finding.fix("ip link set lo up"))
 	case strings.Contains(reason, " is down"), strings.Contains(reason, "has scope"), strings.Contains(reason, "has the address"):
 		// Other programs keep such addresses for their own ends, so it is a fault only if nothing else is sent.
-		return failed(finding.warnIf(!e.Prefix.IsValid() && e.sendsAny()))
+		return failed(finding.warnIf(!e.Prefix.IsValid() && e.daemon.sendsAny))
 	case e.Prefix.IsValid():
 		return failed(finding)
 	default: // a source is meant to pass it over
@@ -80,15 +80,11 @@ func (e *exam) sourceStage(f *flow) outcome {
 	}
 }
 
-func (e *exam) sendsAny() bool {
-	return slices.ContainsFunc(e.daemon.announcements, func(a *apiv1.Announcement) bool { return len(a.GetPorts()) > 0 })
-}
-
 func (e *exam) healthStage(f *flow) outcome {
 	const fix = "start the service, or correct the check in its [[prefix]]"
 	switch a := f.announcement; {
 	case !strings.HasPrefix(a.GetReason(), "health check"):
-		if slices.ContainsFunc(e.cfg.Prefixes, func(p config.Prefix) bool { return p.Prefix == f.prefix && p.Check != nil }) {
+		if e.Prefix.IsValid() && slices.ContainsFunc(e.cfg.Prefixes, func(p config.Prefix) bool { return p.Prefix == f.prefix && p.Check != nil }) {
 			return passed("its health check passes")
 		}
 		return skipped("no health check holds it back")
@@ -121,25 +117,36 @@ func (e *exam) portStage(f *flow) outcome {
 		return failed(fault("not sent, %s", reason).fix("let match take in every member of the bond or bridge, and see that one of them is active"))
 	case len(ports) == 0:
 		return failed(e.whyNoPort()...)
-	case !slices.ContainsFunc(ports, e.exchangesFrames):
-		return failed(e.frames()...)
 	}
-	var found []Finding
 	f.links = e.linksOf(named(ports...))
-	for _, link := range f.links {
-		found = append(found, e.checkLink(link, f.isIPv4())...)
+	return passed("sent on %s", some(ports)).unless(e.sending(portSet{strings.Join(ports, " "), defaultOf(f.prefix)}))
+}
+
+// portSet is the names of some ports, with spaces between, and the default route of a family.
+type portSet struct {
+	names string
+	all   netip.Prefix
+}
+
+func (e *exam) checkSending(set portSet) (found []Finding) {
+	ports := strings.Fields(set.names)
+	if !slices.ContainsFunc(ports, e.exchangesFrames) {
+		return e.frames()
+	}
+	for _, link := range e.linksOf(named(ports...)) {
+		found = append(found, e.checkLink(link, set.all.Addr().Is4())...)
 		// The answers to the router's probes go by the entry for its address.
 		for _, path := range e.daemon.gateways {
-			if path.GetPrefix() == defaultOf(f.prefix).String() && e.daemon.port(path.GetPort()).GetInterface() == link.Name {
+			if path.GetPrefix() == set.all.String() && e.daemon.ports[path.GetPort()].GetInterface() == link.Name {
 				found = append(found, e.checkStaticEntry(path, link)...)
 			}
 		}
 	}
-	return passed("sent on %s", some(ports)).unless(append(found, e.checkMTU(ports)...))
+	return append(found, e.checkMTU(ports)...)
 }
 
 func (e *exam) exchangesFrames(name string) bool {
-	p := e.daemon.port(name)
+	p := e.daemon.ports[name]
 	return p.GetNeighbors() > 0 && p.GetError() == "" && !p.GetReceiveOnly() && e.checkLLDPFirewall(p) == nil
 }
 

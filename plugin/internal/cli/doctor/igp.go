@@ -33,24 +33,29 @@ func (e *exam) showIGP(x *exporter, command string) (string, error) {
 	return e.frr.show(x.daemon, strings.Fields(strings.Replace(command, "VRF", vrf, 1))...)
 }
 
-// listsPrefix passes over a withdrawn LSA, which stays listed for a while with the highest age.
-func listsPrefix(database string, prefix netip.Prefix) bool {
+// listedPrefixes passes over a withdrawn LSA, which stays listed for a while with the highest age.
+func listedPrefixes(database string) map[netip.Prefix]bool {
 	const maxAge = " 3600 "
-	for rest := database; ; {
-		before, after, found := strings.Cut(rest, " "+prefix.String())
-		if !found || !strings.Contains(before[strings.LastIndexByte(before, '\n')+1:], maxAge) {
-			return found
+	listed := map[netip.Prefix]bool{}
+	for line := range strings.Lines(database) {
+		for word := range strings.FieldsSeq(line) {
+			if prefix, err := netip.ParsePrefix(word); err == nil && !strings.Contains(line, maxAge) {
+				listed[prefix] = true
+			}
 		}
-		rest = after
 	}
+	return listed
 }
 
 // followIGP looks for the prefix in the link-state database, which every adjacent router has too.
 func (e *exam) followIGP(x *exporter, prefix netip.Prefix) (exportTrail, error) {
 	protocol := igps[x.daemon]
-	database, err := e.showIGP(x, protocol.database)
-	if err != nil {
-		return exportTrail{}, err
+	if x.database == nil {
+		text, err := e.showIGP(x, protocol.database)
+		if err != nil {
+			return exportTrail{}, err
+		}
+		x.database = listedPrefixes(text)
 	}
 	neighbors, err := e.showIGP(x, protocol.neighbors)
 	trail := exportTrail{
@@ -60,7 +65,7 @@ func (e *exam) followIGP(x *exporter, prefix netip.Prefix) (exportTrail, error) 
 	}
 	filters := x.matching(igpFilter)
 	switch {
-	case listsPrefix(database, prefix):
+	case x.database[prefix]:
 	case slices.ContainsFunc(filters, func(line string) bool { return strings.Contains(line, "summary-address") }):
 		trail.policy = skipped("a summary may stand in for it")
 	case filters != nil:

@@ -74,7 +74,7 @@ func (e *exam) nextHopStage(f *flow) outcome {
 	var found []Finding
 	var hops []string
 	for _, path := range f.paths {
-		link := e.kernel.Link(e.daemon.port(path.GetPort()).GetInterface())
+		link := e.kernel.Link(e.daemon.ports[path.GetPort()].GetInterface())
 		switch reason := path.GetReason(); {
 		case link == nil: // it has just gone
 		case path.GetState() == "unreachable":
@@ -125,12 +125,34 @@ func (e *exam) request(f *flow, far farEnd) netpath.Packet {
 }
 
 func (e *exam) kernelStage(f *flow) outcome {
-	f.address = firstAddress(f.prefix)
+	f.address, _ = e.kernel.AddressIn(f.span, e.tableOf(f))
 	ends := e.routerFarEnds(f)
 	if len(ends) == 0 || e.isClientOf(f) && ends[0].link == nil {
 		ends = []farEnd{{}}
 	}
-	return tryEach(ends, func(far farEnd) outcome { return e.routeToHost(f, e.request(f, far)) })
+	return tryEach(ends, func(far farEnd) outcome {
+		if far.link == nil || far.link.Table == e.tableOf(f) {
+			return e.routeToHost(f, e.request(f, far))
+		}
+		o := e.routeToHost(f, e.request(f, farEnd{}))
+		if o.last || o.skipped || e.kernel.Lookup(e.request(f, far)).Leaves(f.links...) {
+			return o
+		}
+		return failed(e.whyNotLeaked(f, far.link)...)
+	})
+}
+
+// whyNotLeaked is for packets that arrive by a link in another VRF than the host's.
+func (e *exam) whyNotLeaked(f *flow, in *netpath.Link) []Finding {
+	s := f.scope()
+	isImported := slices.ContainsFunc(e.exporters(), func(x *exporter) bool {
+		return x.scope.family == s.family && slices.Contains(x.lines, "import vrf "+s.vrf)
+	})
+	if found := e.export(f).redistribution.findings; isImported && hasFault(found) {
+		return found
+	}
+	return []Finding{fault("packets from %s arrive in another VRF, which has no route to the host", in.Name).
+		fix("leak the prefix into the VRF of " + in.Name + ", for example with BGP's import vrf")}
 }
 
 func (e *exam) routeToHost(f *flow, request netpath.Packet) outcome {
@@ -145,7 +167,7 @@ func (e *exam) routeToHost(f *flow, request netpath.Packet) outcome {
 	case isDisplaced && way.Leaves(f.links...):
 		return passed("%s", route).unless(checkPendingHops(f))
 	case way.IsRouted() && way.Route.Prefix.Bits() > f.prefix.Bits():
-		return skipped("a longer prefix takes its first address: " + route)
+		return skipped("a longer prefix takes its traffic: " + route)
 	case isDisplaced && way.IsRouted() && !slices.ContainsFunc(f.paths, isUndrained):
 		return skipped("its hosts are drained, so the kernel uses " + route).andEnds()
 	case isDiverted || isDisplaced:
@@ -188,20 +210,28 @@ func (e *exam) whyPending(f *flow, path *apiv1.Route) []Finding {
 func (e *exam) forwardingStage(f *flow) outcome {
 	ends := e.routerFarEnds(f)
 	if len(ends) == 0 || ends[0].link == nil {
-		return passed("forwarding is on").unless(checkForwarding(f.links[0], f.isIPv4()))
+		return passed("forwarding is on").unless(e.checkForwarding(f.links[0], f.isIPv4()))
 	}
 	return tryEach(ends, func(far farEnd) outcome {
-		request, what := e.request(f, far), "packets from "+far.link.Name
-		way := e.kernel.Lookup(request)
-		found := checkForwarding(far.link, f.isIPv4())
-		if back := e.kernel.Lookup(netpath.Packet{To: far.address, VRF: e.kernel.Link(f.vrf)}); found == nil && back.Leaves(far.link) {
-			found = checkRefusal(request, way) // with no route back, the way back names the cause
+		links := append([]*netpath.Link{far.link}, far.parallel...)
+		var found []Finding
+		for _, far.link = range links {
+			found = append(found, e.checkForwardingFrom(f, far)...)
 		}
-		packet := firewall.Packet{
-			Kind: firewall.Request, IPv4: f.isIPv4(), In: far.link.Name, Out: cmp.Or(e.firstLink(way), f.links[0]).Name, From: far.exactly(), To: f.address,
-		}
-		return passed("%s are forwarded%s", what, e.firewallUnseen()).unless(slices.Concat(found, e.checkIPsec(what, request, way), e.checkTraffic(what, packet)))
+		return passed("packets from %s are forwarded%s", some(names(links)), e.firewallUnseen()).unless(found)
 	})
+}
+
+func (e *exam) checkForwardingFrom(f *flow, far farEnd) []Finding {
+	request, what := e.request(f, far), "packets from "+far.link.Name
+	way := e.kernel.Lookup(request)
+	found := e.checkForwarding(far.link, f.isIPv4())
+	if found == nil && way.Refusal != nil && e.kernel.Lookup(netpath.Packet{To: far.address, VRF: e.kernel.Link(f.vrf)}).Leaves(far.link) {
+		found = e.checkRefusal(request, way) // with no route back, the way back names the cause
+	}
+	out := cmp.Or(e.kernel.FirstLink(way.Route), f.links[0])
+	packet := firewall.Packet{Kind: firewall.Request, IPv4: f.isIPv4(), In: far.link.Name, Out: out.Name, From: far.span, To: f.span}
+	return slices.Concat(found, e.checkIPsec(what, request, way), e.checkTraffic(what, packet))
 }
 
 // checkIdleRouter shows, before any host is there, what would stop the first one's prefixes.
@@ -214,7 +244,7 @@ func (e *exam) checkIdleRouter() (found []Finding) {
 		if slices.ContainsFunc(e.cfg.Ports, func(port config.Port) bool {
 			return slices.ContainsFunc(port.Allow, func(r config.PrefixRange) bool { return !r.Deny && r.Prefix.Addr().Is4() == ipv4 })
 		}) {
-			found = append(found, checkForwarding(links[0], ipv4)...)
+			found = append(found, e.checkForwarding(links[0], ipv4)...)
 		}
 	}
 	return append(found, e.checkIdleExporters()...)

@@ -19,27 +19,11 @@ import (
 
 const ifUnintended = "run this only if that is not meant to be there, and remove it from the configuration that made it"
 
-// firstAddress avoids the address of the subnet itself.
-func firstAddress(prefix netip.Prefix) netip.Addr {
-	if next := prefix.Addr().Next(); prefix.Contains(next) {
-		return next
-	}
-	return prefix.Addr()
-}
-
 func ipCommand(addr netip.Addr, words ...string) string {
 	if addr.Is4() {
 		return command(append([]string{"ip"}, words...)...)
 	}
 	return command(append([]string{"ip", "-6"}, words...)...)
-}
-
-// firstLink returns a link by which a way leaves this machine, or nil.
-func (e *exam) firstLink(way netpath.Way) *netpath.Link {
-	if way.Route.Type != model.RouteUnicast || len(way.Route.Hops) == 0 {
-		return nil
-	}
-	return e.kernel.LinkOf(way.Route.Hops[0])
 }
 
 // isLearnt reports whether a routing protocol made a route.
@@ -91,9 +75,7 @@ func (e *exam) isDeadEnd(r model.KernelRoute, to netip.Addr) bool {
 			return false
 		}
 		hop.Gateway = cmp.Or(hop.Gateway, to)
-		return !hop.Dead && (!e.kernel.Neighbor(hop).Failed || slices.ContainsFunc(e.daemon.routes, func(path *apiv1.Route) bool {
-			return path.GetNextHop() == hop.Gateway.String() && path.GetState() != "unreachable"
-		}))
+		return !hop.Dead && (!e.kernel.Neighbor(hop).Failed || e.daemon.liveHops[hop.Gateway.String()])
 	})
 }
 
@@ -105,14 +87,14 @@ func (e *exam) blameDeadEnd(what string, packet netpath.Packet, way netpath.Way)
 }
 
 // checkForwarding is for the packets that arrive by a link.
-func checkForwarding(link *netpath.Link, ipv4 bool) []Finding {
+func (e *exam) checkForwarding(link *netpath.Link, ipv4 bool) []Finding {
 	var f Finding
 	switch {
-	case !ipv4 && netpath.Sysctl("ipv6/conf/all/forwarding") == "0" && netpath.Sysctl("ipv6/conf", link.Name, "force_forwarding") != "1":
+	case !ipv4 && e.kernel.Sysctl("ipv6/conf/all/forwarding") == "0" && e.kernel.Sysctl("ipv6/conf", link.Name, "force_forwarding") != "1":
 		f = fault("IPv6 forwarding is off").fix(sysctl("net.ipv6.conf.all.forwarding=1"))
-	case !ipv4 || netpath.Sysctl("ipv4/conf", link.Name, "forwarding") != "0":
+	case !ipv4 || e.kernel.Sysctl("ipv4/conf", link.Name, "forwarding") != "0":
 		return nil
-	case netpath.Sysctl("ipv4/ip_forward") == "0":
+	case e.kernel.Sysctl("ipv4/ip_forward") == "0":
 		f = fault("IPv4 forwarding is off").fix(sysctl("net.ipv4.ip_forward=1"))
 	default:
 		f = fault("IPv4 forwarding is off on %s", link.Name).fix(sysctl(linkSetting("ipv4", link.Name, "forwarding=1")))
@@ -126,19 +108,19 @@ const (
 )
 
 // reversePathMode is the higher of two settings, as in the kernel.
-func reversePathMode(link *netpath.Link) string {
-	return max(netpath.Sysctl("ipv4/conf/all/rp_filter"), netpath.Sysctl("ipv4/conf", link.Name, "rp_filter"))
+func (e *exam) reversePathMode(link *netpath.Link) string {
+	return max(e.kernel.Sysctl("ipv4/conf/all/rp_filter"), e.kernel.Sysctl("ipv4/conf", link.Name, "rp_filter"))
 }
 
 // relaxing gives a finding the fix that lets packets in by links. Without an IPv4 address, loose filtering acts as strict.
-func relaxing(f Finding, links ...*netpath.Link) Finding {
+func (e *exam) relaxing(f Finding, links ...*netpath.Link) Finding {
 	var settings []string
 	for _, link := range links {
-		if link.Has(netip.Addr.Is4) && reversePathMode(link) == strictFilter {
+		if link.Has(netip.Addr.Is4) && e.reversePathMode(link) == strictFilter {
 			settings = append(settings, linkSetting("ipv4", link.Name, "rp_filter=2"))
 			continue
 		}
-		if settings = append(settings, linkSetting("ipv4", link.Name, "rp_filter=0")); netpath.Sysctl("ipv4/conf/all/rp_filter") != "0" {
+		if settings = append(settings, linkSetting("ipv4", link.Name, "rp_filter=0")); e.kernel.Sysctl("ipv4/conf/all/rp_filter") != "0" {
 			f.Note = filterNote
 		}
 	}
@@ -149,21 +131,21 @@ func relaxing(f Finding, links ...*netpath.Link) Finding {
 }
 
 // checkRefusal explains why the kernel refuses an arriving packet for which it has a route.
-func checkRefusal(packet netpath.Packet, way netpath.Way) []Finding {
+func (e *exam) checkRefusal(packet netpath.Packet, way netpath.Way) []Finding {
 	link := packet.In
 	if link == nil {
 		return nil
 	}
-	if off := checkForwarding(link, packet.To.Is4()); off != nil && !way.IsLocal() {
+	if off := e.checkForwarding(link, packet.To.Is4()); off != nil && !way.IsLocal() {
 		return off
 	}
-	switch mode := reversePathMode(link); {
+	switch mode := e.reversePathMode(link); {
 	case way.Refusal == nil:
 		return nil
 	case packet.To.Is4() && mode == strictFilter:
-		return []Finding{relaxing(fault("strict reverse-path filtering (rp_filter) drops IPv4 packets on %s, since the route back does not leave there", link.Name), link)}
+		return []Finding{e.relaxing(fault("strict reverse-path filtering (rp_filter) drops IPv4 packets on %s, since the route back does not leave there", link.Name), link)}
 	case packet.To.Is4() && mode > strictFilter:
-		return []Finding{relaxing(fault("rp_filter drops IPv4 packets on %s, since the route back does not leave there "+
+		return []Finding{e.relaxing(fault("rp_filter drops IPv4 packets on %s, since the route back does not leave there "+
 			"and with no IPv4 address loose filtering acts as strict", link.Name), link)}
 	default:
 		return []Finding{fault("the kernel refuses packets that arrive on %s: %v", link.Name, way.Refusal).
@@ -175,26 +157,35 @@ func checkRefusal(packet netpath.Packet, way netpath.Way) []Finding {
 // checkStrictFiltering warns of a filter that does no harm yet.
 func (e *exam) checkStrictFiltering(found []Finding) []Finding {
 	links := e.linksOf(func(p *apiv1.Port) bool { return learns(config.Routing)(p) || advertises(config.Routing)(p) })
+	if len(links) == 1 && !e.anyPort(learns(hostRoutes)) { // a host with one uplink has no other way
+		return nil
+	}
 	links = slices.DeleteFunc(links, func(link *netpath.Link) bool {
 		setting := linkSetting("ipv4", link.Name, "rp_filter")
-		return reversePathMode(link) != strictFilter || slices.ContainsFunc(found, func(f Finding) bool { return strings.Contains(f.Fix, setting) })
+		return e.reversePathMode(link) != strictFilter || slices.ContainsFunc(found, func(f Finding) bool { return strings.Contains(f.Fix, setting) })
 	})
 	if len(links) == 0 {
 		return nil
 	}
-	return []Finding{relaxing(warning("strict reverse-path filtering on %s will drop the packets of anycast, drained and dual-homed hosts "+
+	return []Finding{e.relaxing(warning("strict reverse-path filtering on %s will drop the packets of anycast, drained and dual-homed hosts "+
 		"that arrive by another way than the route back", some(names(links))), links...)}
 }
 
 // checkFirewall reports the first of the packets that is dropped. No command is given, since only the operator knows what to let in.
 func (e *exam) checkFirewall(what string, packets ...firewall.Packet) []Finding {
 	for _, packet := range packets {
+		packet.InVRF = e.isInVRF(packet.In) || e.isInVRF(packet.Out)
 		if drop, isDropped := e.firewall.Drops(packet); isDropped {
 			return []Finding{fault("the firewall drops %s, by %s", what, drop).fix("accept them earlier in that chain").
 				note("to see it: " + command(append([]string{"nft", "-a", "list", "chain"}, drop.Chain...)...))}
 		}
 	}
 	return nil
+}
+
+func (e *exam) isInVRF(name string) bool {
+	link := e.kernel.Link(name)
+	return link != nil && link.Table != model.MainTable
 }
 
 func (e *exam) checkIPsec(what string, packet netpath.Packet, way netpath.Way) []Finding {

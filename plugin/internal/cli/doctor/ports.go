@@ -63,14 +63,14 @@ func names(links []*netpath.Link) (list []string) {
 }
 
 func (e *exam) checkPortTables() (found []Finding) {
-	if len(e.cfg.Ports) == 0 && !e.configUnseen {
+	if exportsOnly := e.cfg.BGPLS != nil; len(e.cfg.Ports) == 0 && !e.configUnseen && !exportsOnly {
 		found = append(found, fault("there is no [[port]], so nothing is sent or learnt").fix("add a [[port]] table; see lldproute.toml(5)"))
 	}
 	ethernets := slices.DeleteFunc(slices.Clone(e.kernel.Links), func(link *netpath.Link) bool { return len(link.MAC) == 0 })
 	for i, port := range e.cfg.Ports {
 		if !slices.ContainsFunc(ethernets, func(link *netpath.Link) bool { return port.Match.MatchInterface(link.Interface) }) {
 			found = append(found, fault("[[port]] #%d matches no interface: match = %q", i+1, []string(port.Match)).
-				fix("set match to one of: "+some(names(ethernets))))
+				fix("set match to one of: "+some(names(ethernets))).warnIf(len(e.ports()) > 0))
 		}
 	}
 	return found
@@ -120,7 +120,7 @@ func (e *exam) checkLink(link *netpath.Link, ipv4 bool) []Finding {
 		f = fault("ARP and ND are turned off on %s", link.Name).fix(command("ip", "link", "set", link.Name, "arp", "on"))
 	case byIPv6:
 		return e.checkIPv6(link)
-	case max(netpath.Sysctl("ipv4/conf/all/arp_ignore"), netpath.Sysctl("ipv4/conf", link.Name, "arp_ignore")) == "8":
+	case max(e.kernel.Sysctl("ipv4/conf/all/arp_ignore"), e.kernel.Sysctl("ipv4/conf", link.Name, "arp_ignore")) == "8":
 		f = fault("%s answers no ARP request, since arp_ignore is 8", link.Name).
 			fix(sysctl("net.ipv4.conf.all.arp_ignore=0", linkSetting("ipv4", link.Name, "arp_ignore=0")))
 	default:
@@ -133,7 +133,7 @@ func (e *exam) checkLink(link *netpath.Link, ipv4 bool) []Finding {
 func (e *exam) checkIPv6(link *netpath.Link) []Finding {
 	const leastMTU = 1280
 	var f Finding
-	switch disabled := netpath.Sysctl("ipv6/conf", link.Name, "disable_ipv6"); {
+	switch disabled := e.kernel.Sysctl("ipv6/conf", link.Name, "disable_ipv6"); {
 	case link.MTU < leastMTU:
 		f = fault("the MTU of %s is %d, and IPv6 needs %d", link.Name, link.MTU, leastMTU).fix(command("ip", "link", "set", link.Name, "mtu", "1500"))
 	case disabled == "":

@@ -23,7 +23,7 @@ func (e *exam) traceOne() (traces []Trace, findings []Finding) {
 		if f.role != transitRole {
 			f.stages = append([]stage{{name: "config", check: (*exam).configStage}}, f.stages...)
 		}
-		e.follow(f, true)
+		e.follow(f, nil)
 		for _, s := range f.stages[len(f.steps):] {
 			f.steps = append(f.steps, Step{s.name, Skipped, "not reached"})
 		}

@@ -18,7 +18,7 @@ var transitStages = []stage{
 }
 
 func (e *exam) inboundStage(f *flow) outcome {
-	f.address = firstAddress(f.prefix)
+	f.address = netpath.FirstAddress(f.prefix)
 	s := f.scope()
 	exporters := e.exportersOf(s)
 	i := slices.IndexFunc(exporters, func(x *exporter) bool { return x.daemon == "bgpd" })
@@ -27,7 +27,7 @@ func (e *exam) inboundStage(f *flow) outcome {
 	}
 	x := exporters[i]
 	route, err := showBGP[bgpRoute](e.frr, s.vrf, s.family, "unicast", f.address.String())
-	peers, _ := e.bgpPeers(s.vrf) // the same session has just been used
+	peers := e.bgpPeers(s.vrf)
 	_, isRouted := e.kernel.Longest(e.tableOf(f), f.address)
 	switch policies := x.matching(inboundPolicy); {
 	case err != nil:
@@ -62,7 +62,7 @@ func (e *exam) transitKernelStage(f *flow) outcome {
 	case way.IsLocal():
 		return passed("%s is an address of this machine", f.address).andEnds()
 	default:
-		f.links = []*netpath.Link{e.firstLink(way)}
+		f.links = []*netpath.Link{e.kernel.FirstLink(way.Route)}
 		return passed("%s", e.kernel.Describe(way.Route))
 	}
 }
@@ -72,6 +72,6 @@ func (e *exam) transitForwardingStage(f *flow) outcome {
 	if out == nil {
 		return skipped("its route names no interface")
 	}
-	own := firewall.Packet{Kind: firewall.Request, IPv4: f.isIPv4(), Out: out.Name, To: f.address}
-	return passed("forwarding is on%s", e.firewallUnseen()).unless(append(checkForwarding(out, f.isIPv4()), e.checkTraffic("this machine's own packets", own)...))
+	own := firewall.Packet{Kind: firewall.Request, IPv4: f.isIPv4(), Out: out.Name, To: f.span}
+	return passed("forwarding is on%s", e.firewallUnseen()).unless(append(e.checkForwarding(out, f.isIPv4()), e.checkTraffic("this machine's own packets", own)...))
 }

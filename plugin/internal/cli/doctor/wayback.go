@@ -15,7 +15,7 @@ import (
 func (e *exam) hostWayBackStage(f *flow) outcome {
 	o := tryEach(e.hostFarEnds(f), func(far farEnd) outcome { return e.replyFromHost(f, far) })
 	if !hasFault(o.findings) {
-		o.findings = slices.Concat(o.findings, checkHopLimit(f), e.checkRouterIDs(f))
+		o.findings = slices.Concat(o.findings, e.checkHopLimit(f), e.checkRouterIDs(f))
 	}
 	if !hasFault(o.findings) {
 		o.findings = append(o.findings, e.checkExceptions(f)...)
@@ -35,17 +35,17 @@ func (e *exam) replyFromHost(f *flow, far farEnd) outcome {
 		return failed(e.whyNoRouteBack(f)...)
 	case e.isDeadEnd(way.Route, reply.To):
 		return failed(e.blameDeadEnd("replies", reply, way))
-	case !way.Leaves(e.linksOf(isFabricPort)...):
+	case !way.Leaves(e.fabricLinks()...):
 		detour = append(detour, e.blameDetour(reply, way))
 	case !hasGateway(way.Route) && way.Route.Prefix.Bits() == 0:
 		found = append(found, e.removing(way.Route, warning("the route '%s' has no gateway, so replies arrive only where a router proxies ARP or ND", e.kernel.Describe(way.Route))))
 	}
-	found = append(found, checkRefusal(reply, way)...)
+	found = append(found, e.checkRefusal(reply, way)...)
 	for _, link := range f.links {
 		request := netpath.Packet{From: far.address, To: f.address, In: link}
-		found = append(found, checkRefusal(request, e.kernel.Lookup(request))...)
+		found = append(found, e.checkRefusal(request, e.kernel.Lookup(request))...)
 	}
-	found = slices.Concat(found, detour, e.checkReply("replies", reply, way, far))
+	found = slices.Concat(found, detour, e.checkReply("replies", f, reply, way, far))
 	return passed("replies leave by the route %s", e.kernel.Describe(way.Route)).unless(found)
 }
 
@@ -73,7 +73,7 @@ func (e *exam) checkRouterIDs(f *flow) []Finding {
 		case e.isDeadEnd(way.Route, id):
 			return []Finding{e.blameDeadEnd(what, reply, way)}
 		case e.isPrivateSubnet(way, id):
-			return []Finding{warning("the subnet %s of %s overlaps the fabric, and takes %s", way.Route.Prefix, e.firstLink(way).Name, what).
+			return []Finding{warning("the subnet %s of %s overlaps the fabric, and takes %s", way.Route.Prefix, e.kernel.FirstLink(way.Route).Name, what).
 				fix("give that network another subnet")}
 		}
 	}
@@ -82,23 +82,23 @@ func (e *exam) checkRouterIDs(f *flow) []Finding {
 
 // isPrivateSubnet reports whether a way ends on a virtual link, such as a container bridge, where nobody is known to have the address.
 func (e *exam) isPrivateSubnet(way netpath.Way, to netip.Addr) bool {
-	link := e.firstLink(way)
-	return link != nil && link.Kind != "device" && !hasGateway(way.Route) && way.Route.Prefix.Bits() > 0 && !way.Leaves(e.linksOf(isFabricPort)...) &&
+	link := e.kernel.FirstLink(way.Route)
+	return link != nil && !slices.Contains([]string{"device", "bond", "vlan"}, link.Kind) && !hasGateway(way.Route) && way.Route.Prefix.Bits() > 0 && !way.Leaves(e.fabricLinks()...) &&
 		len(e.kernel.Neighbor(model.KernelHop{Index: link.Index, Gateway: to}).MAC) == 0
 }
 
 func isFabricPort(p *apiv1.Port) bool { return advertises(hostRoutes)(p) || learns(config.Gateways)(p) }
 
 // checkReply asks IPsec and the firewall.
-func (e *exam) checkReply(what string, reply netpath.Packet, way netpath.Way, far farEnd) []Finding {
+func (e *exam) checkReply(what string, f *flow, reply netpath.Packet, way netpath.Way, far farEnd) []Finding {
 	if blocked := e.checkIPsec(what, reply, way); blocked != nil {
 		return blocked
 	}
-	packet := firewall.Packet{Kind: firewall.Reply, IPv4: reply.To.Is4(), From: reply.From, To: far.exactly()}
+	packet := firewall.Packet{Kind: firewall.Reply, IPv4: reply.To.Is4(), From: f.span, To: far.span}
 	if reply.In != nil {
 		packet.In = reply.In.Name
 	}
-	if out := e.firstLink(way); out != nil {
+	if out := e.kernel.FirstLink(way.Route); out != nil {
 		packet.Out = out.Name
 	}
 	return e.checkTraffic(what, packet)
@@ -124,7 +124,7 @@ func (e *exam) whyNoRouteBack(f *flow) []Finding {
 		}
 	}
 	if len(gateway.paths) > 0 {
-		e.follow(gateway, true)
+		e.follow(gateway, nil)
 	}
 	switch {
 	case hasFault(gateway.findings):
@@ -146,10 +146,10 @@ var noDefaultRoute = fault("there is no default route for replies, and no port l
 	fix(`add learn = ["gateway"] to the uplinks' [[port]] and advertise = ["gateway"] to the router's, or add a route`)
 
 // checkHopLimit looks for replies that would expire at the first router.
-func checkHopLimit(f *flow) []Finding {
-	setting, value := "net.ipv4.ip_default_ttl", netpath.Sysctl("ipv4/ip_default_ttl")
+func (e *exam) checkHopLimit(f *flow) []Finding {
+	setting, value := "net.ipv4.ip_default_ttl", e.kernel.Sysctl("ipv4/ip_default_ttl")
 	if !f.isIPv4() {
-		setting, value = linkSetting("ipv6", f.links[0].Name, "hop_limit"), netpath.Sysctl("ipv6/conf", f.links[0].Name, "hop_limit")
+		setting, value = linkSetting("ipv6", f.links[0].Name, "hop_limit"), e.kernel.Sysctl("ipv6/conf", f.links[0].Name, "hop_limit")
 	}
 	if value != "1" || f.guest != nil {
 		return nil
@@ -157,76 +157,40 @@ func checkHopLimit(f *flow) []Finding {
 	return []Finding{fault("replies expire at the first router, since %s is 1", setting).fix(sysctl(setting + "=64"))}
 }
 
-// checkExceptions warns of the rules and routes that discard the replies to some clients. Nobody has said which clients matter.
-func (e *exam) checkExceptions(f *flow) (found []Finding) {
-	if e.isClientOf(f) || e.anyPort(learns(hostRoutes)) { // a router has such routes for its aggregates
-		return nil
-	}
-	for _, to := range e.exceptions() {
-		reply := f.replyTo(firstAddress(to))
-		if to.Addr().Is4() != f.isIPv4() {
-			continue
-		}
-		if way := e.kernel.Lookup(reply); way.IsDiscarded() {
-			found = append(found, e.blame("replies to "+to.String(), reply, way).warnIf(true))
-		}
-	}
-	return found
-}
-
-// findExceptions returns the first few destinations that a rule or a discard route singles out, and that this host does not announce.
-func (e *exam) findExceptions() (list []netip.Prefix) {
-	add := func(to netip.Prefix) {
-		if len(list) < mostFarEnds && to.Bits() > 0 && to.Addr().IsGlobalUnicast() && !slices.ContainsFunc(e.daemon.announcements, func(a *apiv1.Announcement) bool {
-			own, _ := netip.ParsePrefix(a.GetPrefix())
-			return own.Overlaps(to)
-		}) {
-			list = append(list, to)
-		}
-	}
-	for _, rule := range e.kernel.Rules {
-		add(rule.To)
-	}
-	for _, r := range e.kernel.Routes {
-		if netpath.Discards(r) {
-			add(r.Prefix)
-		}
-	}
-	return list
-}
-
 // routerWayBackStage follows a reply from each of the prefix's hosts to the fabric.
 func (e *exam) routerWayBackStage(f *flow) outcome {
-	if silent := e.checkPeersSendRoutes(f); silent != nil {
-		return failed(silent...)
-	}
+	found, ends := e.routesFromPeers(f.scope()), e.routerFarEnds(f)
 	o := skipped("this router has no route of that family beyond its hosts")
-	ends := e.routerFarEnds(f)
-	for _, link := range f.links {
-		if len(ends) == 0 {
-			break
-		}
-		found := o.findings
-		o = tryEach(ends, func(far farEnd) outcome {
-			return e.replyThroughRouter(f.scope(), netpath.Packet{From: f.address, To: far.address, In: link}, far)
-		})
-		o.findings = append(found, o.findings...)
+	if len(ends) == 0 || hasFault(found) {
+		return o.unless(found)
 	}
-	return o
+	for _, link := range f.links {
+		o = tryEach(ends, func(far farEnd) outcome {
+			return e.replyThroughRouter(f, netpath.Packet{From: f.address, To: far.address, In: link}, far)
+		})
+		found = slices.Concat(found, o.findings)
+	}
+	return o.unless(found)
 }
 
-func (e *exam) replyThroughRouter(s scope, reply netpath.Packet, far farEnd) outcome {
-	what := "replies to " + far.address.String()
-	switch way := e.kernel.Lookup(reply); {
-	case !way.IsRouted() && !way.IsDiscarded() && far.link != nil && e.whyNotInstalled(s, far.address) != nil:
-		return failed(e.whyNotInstalled(s, far.address)...)
-	case !way.IsRouted(), far.link != nil && !way.Leaves(far.link) && !isLearnt(way.Route):
+func (e *exam) replyThroughRouter(f *flow, reply netpath.Packet, far farEnd) outcome {
+	what, way := "replies to "+far.address.String(), e.kernel.Lookup(reply)
+	isDetour := far.link != nil && !way.Leaves(far.link) && !isLearnt(way.Route)
+	o := passed("replies leave by the route %s", e.kernel.Describe(way.Route))
+	switch {
+	case !way.IsRouted() && !way.IsDiscarded() && far.link != nil && e.whyNotInstalled(f.scope(), far.address) != nil:
+		return failed(e.whyNotInstalled(f.scope(), far.address)...)
+	case isDetour && way.IsRouted() && way.Route.Prefix.Bits() == 0 && (way.Rule == nil || way.Rule.IsStandard()):
+		if filter := e.whyNotInstalled(f.scope(), far.address); filter != nil {
+			return failed(filter...)
+		}
+		return failed(e.displacesDefault(way.Route))
+	case isDetour, !way.IsRouted():
 		return failed(e.blame(what, reply, way))
 	case e.isDeadEnd(way.Route, reply.To):
 		return failed(e.blameDeadEnd(what, reply, way))
 	case way.IsLocal():
-		return passed("the router's own address %s is answered", far.address).unless(append(checkRefusal(reply, way), e.checkReply(what, reply, way, far)...))
-	default:
-		return passed("replies leave by the route %s", e.kernel.Describe(way.Route)).unless(append(checkRefusal(reply, way), e.checkReply(what, reply, way, far)...))
+		o = passed("the router's own address %s is answered", far.address)
 	}
+	return o.unless(append(e.checkRefusal(reply, way), e.checkReply(what, f, reply, way, far)...))
 }

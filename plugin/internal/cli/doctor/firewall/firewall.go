@@ -7,6 +7,7 @@ package firewall
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net/netip"
 	"os/exec"
@@ -37,8 +38,10 @@ type Packet struct {
 	IPv4 bool
 	// In is empty if this machine sends it, and Out if it is for this machine.
 	In, Out string
-	// From and To are invalid if they can be any address.
-	From, To netip.Addr
+	// InVRF is set if either link is in a VRF, whose device then takes its place at some hooks.
+	InVRF bool
+	// From and To hold its addresses. They are invalid if those can be any.
+	From, To netip.Prefix
 }
 
 // Drop is the place at which a packet is dropped.
@@ -57,7 +60,18 @@ func (d Drop) String() string {
 }
 
 // Ruleset is all the tables. A nil one drops nothing.
-type Ruleset struct{ baseChains []*chain }
+type Ruleset struct {
+	baseChains []*chain
+	size       int
+}
+
+// Size is about how many values one packet may be compared with.
+func (r *Ruleset) Size() int {
+	if r == nil {
+		return 0
+	}
+	return r.size
+}
 
 type table struct {
 	family, name string
@@ -71,6 +85,7 @@ type chain struct {
 	name  string
 	// hook is empty for a chain that is only jumped to.
 	hook       string
+	isNAT      bool
 	devices    []string
 	policyDrop bool
 	rules      []rule
@@ -79,16 +94,23 @@ type chain struct {
 type rule struct {
 	text       string
 	conditions []condition
-	// verdict is accept, drop, return, jump or goto. Anything else that ends a packet's way counts as accept.
+	// verdict is accept, drop, dnat, return, jump, goto, or vmap for a map that is not read. Anything else that ends a packet's way counts as accept.
 	verdict, target string
 }
 
 // Read runs nft, which needs CAP_NET_ADMIN.
 func Read(ctx context.Context) (*Ruleset, error) {
-	program, _ := exec.LookPath("nft")                                                                                 // cron's PATH lacks sbin
-	text, err := exec.CommandContext(ctx, cmp.Or(program, "/usr/sbin/nft"), "--stateless", "list", "ruleset").Output()
+	program, _ := exec.LookPath("nft") // cron's PATH lacks sbin
+	var complaints strings.Builder
+	cmd := exec.CommandContext(ctx, cmp.Or(program, "/usr/sbin/nft"), "--stateless", "list", "ruleset")
+	cmd.Stderr = &complaints
+	text, err := cmd.Output()
 	if err != nil {
 		return nil, fmt.Errorf("nft list ruleset: %w", err)
+	}
+	// Without iptables' libraries, nft 1.0.6 lists iptables-nft's rules with their conditions left out.
+	if strings.Contains("\n"+complaints.String(), "\nXT ") {
+		return nil, errors.New("nft cannot list the rules of iptables-nft")
 	}
 	return Parse(string(text)), nil
 }
@@ -99,6 +121,9 @@ func (r *Ruleset) Drops(p Packet) (Drop, bool) {
 		return Drop{}, false
 	}
 	for _, hook := range p.hooks() {
+		if (hook == "input" || hook == "forward") && r.MayTranslate(p) { // its further way is not known
+			break
+		}
 		for _, c := range r.baseChains {
 			if c.hook != hook || !c.sees(p) {
 				continue
@@ -113,6 +138,25 @@ func (r *Ruleset) Drops(p Packet) (Drop, bool) {
 		}
 	}
 	return Drop{}, false
+}
+
+// MayTranslate reports whether NAT may give an arriving packet another destination.
+func (r *Ruleset) MayTranslate(p Packet) bool {
+	if r == nil || p.Kind != Request && p.Kind != EchoRequest {
+		return false
+	}
+	seen := map[*chain]bool{}
+	var translates func(*chain) bool
+	translates = func(c *chain) bool {
+		if c == nil || seen[c] {
+			return false
+		}
+		seen[c] = true
+		return slices.ContainsFunc(c.rules, func(r rule) bool {
+			return r.applies(p, "prerouting", c.table) != no && (r.verdict == "dnat" || r.verdict == "vmap" || translates(c.table.chains[r.target]))
+		})
+	}
+	return slices.ContainsFunc(r.baseChains, func(c *chain) bool { return c.isNAT && c.hook == "prerouting" && c.sees(p) && translates(c) })
 }
 
 func (p Packet) hooks() []string {
@@ -168,10 +212,7 @@ func (w walk) run(c *chain) fate {
 func (w walk) runRules(c *chain) fate {
 	mayReturn := false
 	for _, r := range c.rules {
-		applies := yes
-		for _, cond := range r.conditions {
-			applies = min(applies, cond.holds(w.packet, w.hook, c.table))
-		}
+		applies := r.applies(w.packet, w.hook, c.table)
 		if applies == no {
 			continue
 		}
@@ -186,6 +227,16 @@ func (w walk) runRules(c *chain) fate {
 		}
 	}
 	return fate{mayReturn: true}
+}
+
+func (r rule) applies(p Packet, hook string, t *table) truth {
+	applies := yes
+	for _, c := range r.conditions {
+		if applies = min(applies, c.holds(p, hook, t)); applies == no {
+			break
+		}
+	}
+	return applies
 }
 
 func (w walk) follow(c *chain, r rule) fate {

@@ -13,10 +13,14 @@ var token = regexp.MustCompile(`"[^"]*"|\{[^{}]*\}|[^\s;]+`)
 func Parse(text string) *Ruleset {
 	p := parser{table: &table{}}
 	var pending string
+	var depth int
 	for line := range strings.Lines(text) {
+		if pending == "" {
+			depth = len(line) - len(strings.TrimLeft(line, "\t"))
+		}
 		pending += strings.TrimSpace(line) + " "
 		if !strings.HasSuffix(pending, ", ") { // a long list goes on in the next line
-			p.readLine(strings.TrimSpace(pending), len(line)-len(strings.TrimLeft(line, "\t")))
+			p.readLine(strings.TrimSpace(pending), depth)
 			pending = ""
 		}
 	}
@@ -39,12 +43,15 @@ func (p *parser) readLine(line string, depth int) {
 		p.table, p.chain, p.set = &table{family: words[1], name: words[2], chains: map[string]*chain{}, sets: map[string][]string{}}, nil, ""
 	case depth == 1 && p.table.chains != nil:
 		p.openBlock(words)
+	case depth > 2: // the body of a chain with no name; the jump to it may go either way
 	case p.chain != nil && words[0] == "type":
 		p.readHook(words)
 	case p.chain != nil:
 		p.chain.rules = append(p.chain.rules, parseRules(line, words)...)
+		p.size += 1 + strings.Count(line, ",")
 	case p.set != "" && words[0] == "elements":
 		p.table.sets[p.set] = elements(words[len(words)-1])
+		p.size += len(p.table.sets[p.set])
 	}
 }
 
@@ -69,7 +76,7 @@ func (p *parser) readHook(words []string) {
 		}
 		return ""
 	}
-	p.chain.hook, p.chain.policyDrop = after("hook", 1), after("policy", 1) == "drop"
+	p.chain.isNAT, p.chain.hook, p.chain.policyDrop = after("type", 1) == "nat", after("hook", 1), after("policy", 1) == "drop"
 	for _, device := range elements(after("device", 1) + after("devices", 2)) {
 		p.chain.devices = append(p.chain.devices, strings.Trim(device, `"`))
 	}
@@ -103,7 +110,7 @@ func parseRules(text string, words []string) []rule {
 			r.conditions, words = append(r.conditions, condition{selector, false, elements(rest[0])}), rest[1:]
 		case r.readVerdict(words):
 			return []rule{r}
-		case words[0] == "counter" || words[0] == "log":
+		case words[0] == "counter" || words[0] == "log" || words[0] == "xt" && slices.Index(words, "target") == 1:
 			words = words[1:]
 		case words[0] == "prefix" && len(words) > 1: // of log
 			words = words[2:]
@@ -120,7 +127,7 @@ func isOperator(word string) bool {
 
 // cutSelector finds a selector only if two more words follow: a value, and at least a verdict.
 func cutSelector(words []string) (selector string, rest []string) {
-	for length := 1; length <= 2 && length+2 <= len(words); length++ {
+	for length := 1; length <= 3 && length+2 <= len(words); length++ {
 		if selector = strings.Join(words[:length], " "); slices.Contains(selectors, selector) {
 			return selector, words[length:]
 		}
@@ -140,14 +147,22 @@ func (r rule) withUnknown(words []string) []rule {
 }
 
 func (r *rule) readVerdict(words []string) bool {
-	switch words[0] {
+	word := words[0]
+	if word == "target" && len(words) > 1 { // of iptables-nft, such as: xt target "REJECT"
+		word = strings.ToLower(strings.Trim(words[1], `"`))
+	}
+	switch word {
 	case "drop", "reject":
 		r.verdict = "drop"
 	case "return":
 		r.verdict = "return"
 	case "jump", "goto":
 		r.verdict, r.target = words[0], words[min(1, len(words)-1)]
-	case "accept", "vmap", "queue", "fwd", "dnat", "snat", "redirect", "masquerade", "tproxy", "synproxy", "target":
+	case "dnat", "redirect", "netmap":
+		r.verdict = "dnat"
+	case "vmap":
+		r.verdict = "vmap"
+	case "accept", "queue", "nfqueue", "fwd", "snat", "masquerade", "tproxy", "synproxy":
 		r.verdict = "accept"
 	default:
 		return false

@@ -56,6 +56,11 @@ type neighborKey struct {
 	addr netip.Addr
 }
 
+type tableFamily struct {
+	table uint32
+	ipv4  bool
+}
+
 // Kernel is a listing of the kernel's network state.
 type Kernel struct {
 	Links []*Link
@@ -65,8 +70,11 @@ type Kernel struct {
 
 	byIndex   map[int]*Link
 	byName    map[string]*Link
-	best      map[model.Destination]model.KernelRoute
+	byAddress map[netip.Addr]*Link
+	best      map[model.Destination]int // places in Routes
+	lengths   map[tableFamily][]int     // those that its prefixes have, longest first
 	neighbors map[neighborKey]Neighbor
+	settings  map[string]string
 	policies  []netlink.XfrmPolicy
 }
 
@@ -74,7 +82,7 @@ type Kernel struct {
 func Read() (k *Kernel, err error) {
 	const attempts = 5
 	for range attempts {
-		k = &Kernel{}
+		k = &Kernel{settings: map[string]string{}}
 		if err = k.readLinks(); err == nil {
 			err = errors.Join(k.readAddresses(), k.readNeighbors(), k.readRules(), k.readRoutes())
 		}
@@ -92,13 +100,18 @@ func Read() (k *Kernel, err error) {
 // Link returns the link of a name, or nil.
 func (k *Kernel) Link(name string) *Link { return k.byName[name] }
 
+// Owner returns a link that has an address, or nil.
+func (k *Kernel) Owner(addr netip.Addr) *Link { return k.byAddress[addr] }
+
 // LinkOf returns the link that a next hop leaves by, or nil.
 func (k *Kernel) LinkOf(hop model.KernelHop) *Link { return k.byIndex[hop.Index] }
 
 // Route returns the route in use for exactly a prefix.
 func (k *Kernel) Route(table uint32, prefix netip.Prefix) (model.KernelRoute, bool) {
-	r, found := k.best[model.Destination{Table: table, Prefix: prefix}]
-	return r, found
+	if i, found := k.best[model.Destination{Table: table, Prefix: prefix}]; found {
+		return k.Routes[i], true
+	}
+	return model.KernelRoute{}, false
 }
 
 // Neighbor returns the entry for a next hop, which is empty if there is none.
@@ -107,9 +120,13 @@ func (k *Kernel) Neighbor(hop model.KernelHop) Neighbor {
 }
 
 // Sysctl reads a setting under net, given as its parts. It is empty if the setting does not exist.
-func Sysctl(parts ...string) string {
-	value, _ := os.ReadFile("/proc/sys/net/" + strings.Join(parts, "/"))
-	return strings.TrimSpace(string(value))
+func (k *Kernel) Sysctl(parts ...string) string {
+	name := strings.Join(parts, "/")
+	if _, known := k.settings[name]; !known {
+		value, _ := os.ReadFile("/proc/sys/net/" + name)
+		k.settings[name] = strings.TrimSpace(string(value))
+	}
+	return k.settings[name]
 }
 
 func (k *Kernel) readLinks() error {
@@ -137,9 +154,11 @@ func (k *Kernel) readLinks() error {
 
 func (k *Kernel) readAddresses() error {
 	list, err := netlink.AddrList(nil, netlink.FAMILY_ALL)
+	k.byAddress = map[netip.Addr]*Link{}
 	for _, a := range list {
 		addr, _ := netip.AddrFromSlice(a.IP)
 		if link := k.byIndex[a.LinkIndex]; link != nil {
+			k.byAddress[addr.Unmap()] = link
 			link.Addresses = append(link.Addresses, Address{Addr: addr.Unmap(), Duplicate: a.Flags&unix.IFA_F_DADFAILED != 0})
 		}
 	}
@@ -179,13 +198,20 @@ func (k *Kernel) readRoutes() error {
 
 // setRoutes keeps the route that the kernel uses for each destination.
 func (k *Kernel) setRoutes(routes []model.KernelRoute) {
-	k.best, k.Routes = map[model.Destination]model.KernelRoute{}, nil
+	k.best, k.Routes = make(map[model.Destination]int, len(routes)), routes[:0]
 	slices.SortStableFunc(routes, compareRoutes)
 	for _, r := range routes {
 		to := model.Destination{Table: r.Table, Prefix: r.Prefix}
 		skipped := len(r.Hops) > 0 && !slices.ContainsFunc(r.Hops, func(hop model.KernelHop) bool { return !hop.Skipped })
 		if _, found := k.best[to]; !found && !skipped {
-			k.best[to], k.Routes = r, append(k.Routes, r)
+			k.best[to], k.Routes = len(k.Routes), append(k.Routes, r)
+		}
+	}
+	k.lengths = map[tableFamily][]int{}
+	for _, r := range k.Routes {
+		if key := (tableFamily{r.Table, r.Prefix.Addr().Is4()}); !slices.Contains(k.lengths[key], r.Prefix.Bits()) {
+			k.lengths[key] = append(k.lengths[key], r.Prefix.Bits())
+			slices.SortFunc(k.lengths[key], func(a, b int) int { return b - a })
 		}
 	}
 }

@@ -54,7 +54,7 @@ func (w Way) Leaves(links ...*Link) bool { return LeavesBy(w.Route, links...) }
 // LeavesBy reports whether a route has a next hop on one of the links.
 func LeavesBy(r model.KernelRoute, links ...*Link) bool {
 	return r.Type == model.RouteUnicast && slices.ContainsFunc(r.Hops, func(hop model.KernelHop) bool {
-		return slices.ContainsFunc(links, func(link *Link) bool { return link.Index == hop.Index })
+		return slices.ContainsFunc(links, func(link *Link) bool { return link != nil && link.Index == hop.Index })
 	})
 }
 
@@ -73,14 +73,59 @@ func (k *Kernel) Lookup(p Packet) Way {
 		query.Out = p.VRF.Index
 	}
 	route, err := rtnl.LookUpRoute(query)
-	if way.Refusal = err; err != nil {
-		return way
-	}
+	way.Refusal = err
 	// The kernel names the main table for a local route, unless there are rules of the operator's.
-	if route.Prefix != way.Route.Prefix || route.Type != way.Route.Type {
-		way.Route = route
+	if err == nil && (route.Prefix != way.Route.Prefix || route.Type != way.Route.Type) {
+		if way.Route = route; len(route.Hops) == 0 { // it names a next-hop object
+			listed, _ := k.Route(route.Table, route.Prefix)
+			way.Route.Hops = listed.Hops
+		}
+	}
+	// A route that is leaked to a VRF's device has the packet looked up again there.
+	if vrf := k.FirstLink(way.Route); vrf != nil && vrf.Kind == "vrf" {
+		way = k.walk(Packet{From: p.From, To: p.To, VRF: vrf})
+		way.Refusal = err
 	}
 	return way
+}
+
+// FirstLink returns a link by which a route leaves this machine, or nil.
+func (k *Kernel) FirstLink(r model.KernelRoute) *Link {
+	if r.Type != model.RouteUnicast || len(r.Hops) == 0 {
+		return nil
+	}
+	return k.LinkOf(r.Hops[0])
+}
+
+// AddressIn returns an address that stands for a prefix in a table: it is not this machine's, and no longer prefix takes it.
+// If it finds none, it returns the first and false.
+func (k *Kernel) AddressIn(prefix netip.Prefix, table uint32) (netip.Addr, bool) {
+	candidates := []netip.Addr{FirstAddress(prefix), FirstAddress(prefix).Next()}
+	for bit := prefix.Bits(); bit < prefix.Addr().BitLen(); bit++ { // the upper half, then that of the lower half, and so on
+		octets := prefix.Addr().AsSlice()
+		octets[bit/8] |= 0x80 >> (bit % 8)
+		addr, _ := netip.AddrFromSlice(octets)
+		candidates = append(candidates, addr.Next())
+	}
+	for _, addr := range append(candidates, prefix.Addr()) {
+		if !prefix.Contains(addr) {
+			continue
+		}
+		route, _ := k.Longest(table, addr)
+		own, _ := k.Longest(unix.RT_TABLE_LOCAL, addr)
+		if route.Prefix.Bits() <= prefix.Bits() && route.Type != model.RouteLocal && own.Type != model.RouteLocal {
+			return addr, true
+		}
+	}
+	return candidates[0], false
+}
+
+// FirstAddress avoids the address of the subnet itself.
+func FirstAddress(prefix netip.Prefix) netip.Addr {
+	if next := prefix.Addr().Next(); prefix.Contains(next) {
+		return next
+	}
+	return prefix.Addr()
 }
 
 // walk goes through the rules and tables as the kernel does.
@@ -106,7 +151,7 @@ func (k *Kernel) walk(p Packet) Way {
 
 // Longest returns one table's route for an address.
 func (k *Kernel) Longest(table uint32, to netip.Addr) (model.KernelRoute, bool) {
-	for bits := to.BitLen(); bits >= 0; bits-- {
+	for _, bits := range k.lengths[tableFamily{table, to.Is4()}] {
 		if r, found := k.Route(table, netip.PrefixFrom(to, bits).Masked()); found {
 			return r, true
 		}

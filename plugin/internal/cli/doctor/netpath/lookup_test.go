@@ -63,6 +63,14 @@ func TestWalk(t *testing.T) {
 	}
 }
 
+func TestAddressIn(t *testing.T) {
+	for prefix, want := range map[string]string{"10.0.0.0/8": "10.0.0.1", "10.2.0.0/15": "10.3.0.1", "10.2.0.9/32": "10.2.0.9"} {
+		if got, found := listing().AddressIn(netip.MustParsePrefix(prefix), model.MainTable); !found || got.String() != want {
+			t.Errorf("%s: got %s, want %s", prefix, got, want)
+		}
+	}
+}
+
 func TestOverlapping(t *testing.T) {
 	for prefix, want := range map[string][]string{
 		"10.2.0.0/15": {"10.2.0.0/16", "10.0.0.0/8", "10.0.0.0/8", "0.0.0.0/0"},
