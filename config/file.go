@@ -93,7 +93,7 @@ func misnamedDropIns(dir string) (warnings []string) {
 		name := entry.Name()
 		isSetAside := strings.Contains(name, ".toml") && filepath.Ext(name) != ".txt"
 		if !isSetAside && !strings.HasPrefix(name, ".") && !strings.HasPrefix(name, "README") && len(warnings) < maxDropIns {
-			warnings = append(warnings, filepath.Join(dir, name)+" is not read; only files whose names end in .toml are")
+			warnings = append(warnings, filepath.Join(dir, name)+" is not read; end its name in .toml, or move it away")
 		}
 	}
 	return warnings

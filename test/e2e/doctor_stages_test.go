@@ -124,6 +124,27 @@ func TestDoctorOnAPrefixThatTheDaemonLacks(t *testing.T) {
 	}
 }
 
+func TestDoctorOnTheFiles(t *testing.T) {
+	t.Parallel()
+	r := newRack(t)
+	r.leaf.StartDaemon(kernelBackend + leafConfig + offersGateway)
+	h := r.addHost(prefix4)
+	const config = takesGateway + loopbackSource
+	h.StartDaemon(strings.Replace(config, "eth*", "eno*", 1))
+	r.waitDoctor(h.Node, nil, diagnosis{"matches no interface", "eth0"})
+	r.Must(h.Daemon.Configure(config))
+	r.mend(h.Node, diagnosis{"not the one in force", "lldproute reload"})
+	r.waitDoctor(h.Node, nil)
+
+	r.Must(h.Daemon.Reload("[[port]]\nmatch = \"eth0\"\n" + hostPorts + loopbackSource))
+	r.waitDoctor(h.Node, nil, diagnosis{"no interface gets a [[port]] that advertises", "put it above"})
+	r.Must(h.Daemon.Reload(config))
+
+	r.Must(os.MkdirAll(h.Path("lldproute.d"), 0o700))
+	r.Must(os.WriteFile(h.Path("lldproute.d/50-dns.conf"), []byte(fixed(other4)), 0o600))
+	r.waitDoctor(h.Node, nil, diagnosis{"warning: " + h.Path("lldproute.d/50-dns.conf") + " is not read", ".toml"})
+}
+
 func TestDoctorOnADualHomedHypervisor(t *testing.T) {
 	t.Parallel()
 	r := newRack(t)

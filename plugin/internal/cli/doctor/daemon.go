@@ -95,7 +95,7 @@ func isListening(socket string) bool {
 func (d *daemonView) isDenied() bool { return errors.Is(d.err, fs.ErrPermission) }
 
 func (e *exam) configStage(*flow) outcome {
-	switch findings := e.checkDaemon(); {
+	switch findings := append(e.checkDaemon(), e.checkMeaning()...); {
 	case e.daemon.isDenied():
 		return failed(advised("", e.daemon.err.Error(), ""))
 	case e.daemon.err != nil:
@@ -107,6 +107,24 @@ func (e *exam) configStage(*flow) outcome {
 	default:
 		return passed("the daemon runs with the files on disk").unless(findings)
 	}
+}
+
+var notInForce = fault("the configuration on disk is not the one in force: it was edited with no reload, or the reload was refused").fix("lldproute reload")
+
+// isEdited compares digests, which only the same release computes alike.
+func (e *exam) isEdited() bool {
+	status := e.daemon.status
+	return !e.configUnseen && status.GetVersion() == e.Version && status.GetConfigDigest() != configview.Digest(e.cfg)
+}
+
+// checkMeaning repeats the warnings of "check". For another user than root, some would only be about that user's rights.
+func (e *exam) checkMeaning() (found []Finding) {
+	for _, text := range e.cfg.Warnings {
+		if os.Geteuid() == 0 {
+			found = append(found, advised("", text, "correct it, and reload").warnIf(true))
+		}
+	}
+	return found
 }
 
 // checkDaemon asks whether the daemon runs, with the configuration that is on disk and the rights that this needs.
@@ -125,10 +143,8 @@ func (e *exam) checkDaemon() (found []Finding) {
 		found = append(found, advised("", err.Error(), "").fix("systemctl restart lldproute"))
 	case err != nil:
 		found = append(found, advised("", err.Error(), "see journalctl -u lldproute"))
-	case !e.configUnseen && status.GetVersion() == e.Version && status.GetConfigDigest() != configview.Digest(e.cfg):
-		// Only the same release computes the same digest.
-		found = append(found, fault("the configuration on disk is not the one in force: it was edited with no reload, or the reload was refused").
-			fix("lldproute reload"))
+	case e.isEdited():
+		found = append(found, notInForce)
 	}
 	if list := strings.Join(missing, " "); list != "" {
 		found = append(found, fault("%s lacks the capability %s", who, list).fix("run it as root or by its systemd unit, or give its unit AmbientCapabilities="+list))

@@ -49,9 +49,10 @@ type exam struct {
 	configUnseen bool
 	daemon       daemonView
 	kernel       *netpath.Kernel
-	// firewall is nil if it cannot be read.
-	firewall *firewall.Ruleset
-	frr      *frr
+	// firewall is nil if it cannot be read, and firewallErr says why.
+	firewall    *firewall.Ruleset
+	firewallErr error
+	frr         *frr
 
 	// The rest is worked out once, however many prefixes need it.
 	frames, backEnd      func() []Finding
@@ -99,7 +100,7 @@ func Examine(ctx context.Context, o Options) (Report, error) {
 	if e.kernel, err = netpath.Read(); err != nil {
 		return Report{}, err
 	}
-	e.firewall, _ = firewall.Read(ctx) // the stages say so where it is missing
+	e.firewall, e.firewallErr = firewall.Read(ctx)
 	e.frr = newFRR(ctx, e.cfg)
 	defer e.frr.close()
 
@@ -146,7 +147,7 @@ func (e *exam) loadConfig(path string) (err error) {
 
 // examineAll adds the checks that need no prefix, since a machine may be too broken to have one.
 func (e *exam) examineAll() []Finding {
-	before := slices.Concat(e.checkDaemon(), e.checkPortTables(), e.checkSources(), e.checkDrain(), e.checkCarrier(), e.frames(), e.backEnd())
+	before := slices.Concat(e.checkDaemon(), e.checkMeaning(), e.checkPortTables(), e.checkSources(), e.checkDrain(), e.checkCarrier(), e.frames(), e.backEnd())
 	after := slices.Concat(e.checkIdleRouter(), e.checkGateways(), e.checkOffer(), e.checkOutputs())
 	var list findingList
 	list.general = slices.Concat(before, after)

@@ -50,13 +50,24 @@ func (e *exam) checkSources() (found []Finding) {
 	case hasNothing && len(e.cfg.Sources) == 0 && e.anyPort(advertises(config.Prefixes)):
 		found = append(found, warning("there is nothing to announce: no [[source]], no [[prefix]], and no request by the API").
 			fix(`add a [[source]] with interface = "lo", or run lldproute announce`))
-	case len(e.ports()) > 0 && len(e.daemon.announcements) > 0 && !e.anyPort(advertises(hostRoutes)):
-		found = append(found, noPortAdvertises)
 	}
 	return found
 }
 
-var noPortAdvertises = fault("there are prefixes to announce, and no port advertises them").fix(`in the uplinks' [[port]], add advertise = ["prefixes"]`)
+// whyNoneAdvertises does not ask for a line that the file has already.
+func (e *exam) whyNoneAdvertises() []Finding {
+	switch tables := e.checkPortTables(); {
+	case len(e.ports()) == 0 && tables != nil:
+		return tables
+	case e.cfg.Advertises().Any(hostRoutes) && e.isEdited():
+		return []Finding{notInForce}
+	case !e.cfg.Advertises().Any(hostRoutes):
+		return []Finding{fault("there are prefixes to announce, and no port advertises them").fix(`in the uplinks' [[port]], add advertise = ["prefixes"]`)}
+	default:
+		return []Finding{fault("there are prefixes to announce, and no interface gets a [[port]] that advertises them").
+			fix("correct its match, or put it above the [[port]] that takes its interfaces")}
+	}
+}
 
 // laterReasons begin the reasons that belong to the stages after the source.
 var laterReasons = []string{"health check", "drained", "no room", "its bond or bridge", "no port that advertises"}
@@ -88,6 +99,8 @@ func (e *exam) healthStage(f *flow) outcome {
 			return passed("its health check passes")
 		}
 		return skipped("no health check holds it back")
+	case strings.Contains(a.GetReason(), "it is recovering"):
+		return failed(warning("not yet sent as usual, %s", a.GetReason()).fix("wait for the next runs"))
 	case len(a.GetPorts()) > 0:
 		return outcome{findings: []Finding{warning("sent with metric %d, but its %s", a.GetMetric(), a.GetReason()).fix(fix)}}
 	default:
@@ -151,11 +164,9 @@ func (e *exam) exchangesFrames(name string) bool {
 }
 
 func (e *exam) whyNoPort() []Finding {
-	switch tables, carrier := e.checkPortTables(), e.checkCarrier(); {
-	case len(e.ports()) == 0 && tables != nil:
-		return tables
+	switch carrier := e.checkCarrier(); {
 	case !e.anyPort(advertises(hostRoutes)):
-		return []Finding{noPortAdvertises}
+		return e.whyNoneAdvertises()
 	case hasFault(carrier):
 		return carrier
 	default:

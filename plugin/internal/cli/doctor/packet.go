@@ -2,7 +2,10 @@ package doctor
 
 import (
 	"cmp"
+	"errors"
+	"io/fs"
 	"net/netip"
+	"os"
 	"slices"
 	"strings"
 
@@ -211,8 +214,14 @@ func (e *exam) checkTraffic(what string, packet firewall.Packet) []Finding {
 }
 
 func (e *exam) firewallUnseen() string {
-	if e.firewall == nil {
-		return " (no firewall was read; that takes root and nft)"
+	switch {
+	case e.firewallErr == nil:
+		return ""
+	case errors.Is(e.firewallErr, fs.ErrNotExist):
+		return " (the firewall was not read, since nft is not installed)"
+	case os.Geteuid() != 0:
+		return " (only root can read the firewall)"
+	default:
+		return " (the firewall was not read: " + e.firewallErr.Error() + ")"
 	}
-	return ""
 }
