@@ -253,17 +253,15 @@ func TestDoctorOnANumberedIPv4Fabric(t *testing.T) {
 	reached()
 }
 
-func TestDoctorOnTheNorthboundBackEnd(t *testing.T) {
-	t.Parallel()
-	northbound := rig.FittingNorthbound(t)
+func testNorthboundDoctor(t *testing.T, form rig.Northbound) {
 	r := newRack(t)
 	spine := r.Router("spine")
 	r.Link(r.leaf, "fabric", spine, "fabric")
 	r.leaf.AddAddresses("fabric", "10.1.0.1/24", "fd00:1::1/64")
 	spine.AddAddresses("fabric", "10.1.0.2/24", "fd00:1::2/64")
 	spine.StartFRR(lab.FRRConfig{Daemons: []string{"bgpd"}, Config: fmt.Sprintf(bgpConfig, 2, 1)})
-	r.leaf.StartFRR(northbound.FRR(fmt.Sprintf(bgpConfig, 1, 2), "bgpd"))
-	r.leaf.StartDaemon(northbound.Config + leafConfig)
+	r.leaf.StartFRR(form.FRR(fmt.Sprintf(bgpConfig, 1, 2), "bgpd"))
+	r.leaf.StartDaemon(form.Config + leafConfig)
 	h := r.addHost(prefix4, prefix6)
 	r.leaf.AddAddresses("swp1", "10.2.0.0/31") // staticd 8.4 has no IPv6 next hop for IPv4
 	h.AddAddresses("eth0", "10.2.0.1/31")

@@ -29,6 +29,7 @@ func (own northboundCases) run(t *testing.T, form rig.Northbound) {
 		"Repair":     testNorthboundRepair,
 		"Displaced":  testNorthboundDisplaced,
 		"RepairMany": testNorthboundRepairMany,
+		"Doctor":     testNorthboundDoctor,
 	}
 	maps.Copy(cases, own)
 	for name, test := range cases {
