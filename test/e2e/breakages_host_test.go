@@ -278,8 +278,9 @@ func hostTrafficBreakages() []breakage {
 		{
 			name: "host lost the rule for the main table", stops: onlyIPv4, seenOn: theHost,
 			cause: `\brules?\b`,
-			do:    theHost.runs("ip rule delete priority 32766"),
-			undo:  theHost.runs("ip rule add lookup main priority 32766 protocol kernel"),
+			// Newer kernels find the main table's routes through the local table until a rule has been added.
+			do:   theHost.runs("ip rule add fwmark 1 lookup 100 priority 100", "ip rule delete priority 100", "ip rule delete priority 32766"),
+			undo: theHost.runs("ip rule add lookup main priority 32766 protocol kernel"),
 		},
 		{
 			name: "host lost the local route of its address", stops: onlyIPv4, seenOn: theHost,
