@@ -49,6 +49,7 @@ put_page() {
 GOARCH=$arch go build -tags grpcnotrace -trimpath -buildvcs=false -ldflags "-s -w -X lldproute/plugin/internal/cli.version=$version" \
 	-o "$root/usr/bin/lldproute" ./plugin/cmd/lldproute
 go run -trimpath ./plugin/internal/cli/mangen config/reference.toml "$root/usr/share"
+# Any change to this file, even of a comment, makes dpkg stop an upgrade to ask which version to keep.
 put packaging/lldproute.toml etc/lldproute/lldproute.toml
 install -d "$root/etc/lldproute/lldproute.d"
 put packaging/systemd/lldproute.service lib/systemd/system/lldproute.service
