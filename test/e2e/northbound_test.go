@@ -26,6 +26,7 @@ func (own northboundCases) run(t *testing.T, form rig.Northbound) {
 		"Operator":   testNorthboundOperator,
 		"LinkLocal":  testNorthboundLinkLocal,
 		"Crash":      testNorthboundCrash,
+		"Startup":    testNorthboundStartup,
 		"Repair":     testNorthboundRepair,
 		"Displaced":  testNorthboundDisplaced,
 		"RepairMany": testNorthboundRepairMany,
@@ -139,6 +140,38 @@ func testNorthboundOperator(t *testing.T, form rig.Northbound) {
 	r.checkStaticRoutes(operator...)
 }
 
+// testNorthboundStartup restarts FRR under a running lldproute, which must leave it to load the operator's routes.
+func testNorthboundStartup(t *testing.T, form rig.Northbound) {
+	const loadTime = 3 * time.Second
+	var operator []string
+	for _, prefix := range hostRoutes("10.9.0.0", 250) {
+		operator = append(operator, "ip route "+prefix+" blackhole")
+	}
+	r := newRack(t)
+	h := r.addNumberedHost(prefix4)
+	r.leaf.StartFRR(form.FRR(strings.Join(operator, "\n")))
+	r.leaf.StartDaemon(form.Config + leafConfig)
+	h.StartDaemon(hostPorts + fixed(prefix4))
+	r.leaf.WaitStates(rig.States{prefix4 + " swp1": "installed"})
+
+	daemons := []string{"staticd"}
+	if rig.HasMgmtd() {
+		daemons = []string{"mgmtd", "zebra", "staticd"}
+	}
+	for _, name := range daemons {
+		_ = r.leaf.FRR.Daemon(name).Stop(syscall.SIGTERM) // the error is its exit status
+	}
+	r.leaf.WaitStates(rig.States{prefix4 + " swp1": "pending"})
+	restart := time.Now()
+	r.Must(r.leaf.FRR.Start(daemons...))
+	r.leaf.WaitStates(rig.States{prefix4 + " swp1": "installed"})
+	if waited := time.Since(restart); waited < loadTime {
+		t.Errorf("FRR was edited %v after its start, and should get %v", waited, loadTime)
+	}
+	r.leaf.WaitPing(prefix4)
+	r.checkStaticRoutes(append(operator, "ip route "+prefix4+" 10.1.1.2 swp1 tag 4242 15")...)
+}
+
 func testNorthboundLinkLocal(t *testing.T, form rig.Northbound) {
 	r := newRack(t)
 	r.leaf.StartFRR(form.FRR(""))
@@ -165,7 +198,8 @@ func testNorthboundCrash(t *testing.T, form rig.Northbound) {
 	r.leaf.StartFRR(form.FRR(""))
 	r.leaf.ConfigureFRR(operator)
 	r.leaf.StartDaemon(form.Config + leafConfig)
-	h.StartDaemon(hostPorts + loopbackSource)
+	// The leaf will miss a withdrawal, and learns of it from the next periodic frame.
+	h.StartDaemon(strings.Replace(hostPorts, `"60s"`, `"3s"`, 1) + loopbackSource)
 	h.Call("announce", other4, saved)
 	r.waitExactly([]string{prefix4, prefix6, other4, saved})
 	_, err := r.leaf.FRR.Vtysh("write memory")

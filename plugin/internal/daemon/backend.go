@@ -30,7 +30,7 @@ func claimBackend(cfg *config.Config, store *state.Store, table *fib.Table, log 
 	if here == (model.Place{}) {
 		return nil, nil
 	}
-	backend := place.Open(here, table, resuming, log)
+	backend := place.Open(here, cfg.FRR, table, resuming, log)
 	return backend, backend.Claim()
 }
 

@@ -74,7 +74,7 @@ func (d *daemon) syncOutputs(cfg *config.Config) {
 		d.place = here
 		d.writer.WritePlace(here)
 	}
-	d.backend.Ensure(d.group, d.place != model.Place{}, d.place, func() fib.Backend { return place.Open(d.place, d.table, false, log) })
+	d.backend.Ensure(d.group, d.place != model.Place{}, d.place, func() fib.Backend { return place.Open(d.place, cfg.FRR, d.table, false, log) })
 	d.bgpls.Ensure(d.group, cfg.BGPLS != nil, bgplsKey(cfg.BGPLS), func() *bgpls.Exporter { return bgpls.New(*cfg.BGPLS, log) })
 	d.ted.Ensure(d.group, cfg.TED, cfg.FRR, func() *ted.Feeder { return ted.New(cfg.FRR, log) })
 	d.ospf.Ensure(d.group, cfg.OSPF != nil, *cmp.Or(cfg.OSPF, &config.OSPF{}), func() *ospf.Flooder {

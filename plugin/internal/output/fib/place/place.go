@@ -2,6 +2,7 @@
 package place
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"log/slog"
@@ -42,14 +43,15 @@ func Of(cfg *config.Config) model.Place {
 }
 
 // Open returns the back end of a place. Resuming says that an earlier run left its routes there.
-func Open(p model.Place, table *fib.Table, resuming bool, log *slog.Logger) fib.Backend {
+// frr is for a place that is known by an address, and so has no RunDir.
+func Open(p model.Place, frr config.FRR, table *fib.Table, resuming bool, log *slog.Logger) fib.Backend {
 	switch p.Backend {
 	case config.BackendKernel:
 		return kernel.New(p.Protocol, table, resuming, log)
 	case config.BackendNorthbound:
 		var owned staticd.Ownership
 		_ = json.Unmarshal([]byte(p.Ownership), &owned) // at worst it owns nothing
-		return staticd.New(staticd.Target{Address: p.Address, RunDir: p.RunDir}, owned, table, resuming, log)
+		return staticd.New(staticd.Target{Address: p.Address, RunDir: cmp.Or(p.RunDir, frr.RunDir)}, owned, table, resuming, log)
 	default:
 		return zebrafib.New(config.FRR{RunDir: p.RunDir}, zebra.RouteType(p.Type), table, resuming, log)
 	}
@@ -68,7 +70,7 @@ func Flush(log *slog.Logger, places ...model.Place) (flushed Flushed, failures e
 		if p == (model.Place{}) {
 			continue
 		}
-		backend := Open(p, fib.NewTable(), false, log)
+		backend := Open(p, config.FRR{}, fib.NewTable(), false, log)
 		if err := backend.Claim(); err != nil {
 			failures = errors.Join(failures, err)
 			continue

@@ -30,10 +30,11 @@ func (o Ownership) owns(e entry) bool {
 	return e.table == 0 && slices.Contains(o.Distances, e.distance) && slices.Contains(o.Tags, e.tag)
 }
 
-// Target is where staticd is configured: by its gRPC module at Address, or if that is invalid by the mgmtd in RunDir.
+// Target is where staticd is configured: by its gRPC module at Address, or if that is invalid by mgmtd.
 type Target struct {
 	Address netip.AddrPort
-	RunDir  string
+	// RunDir has FRR's sockets.
+	RunDir string
 }
 
 // Backend implements fib.Backend.
@@ -75,21 +76,9 @@ func (b *Backend) Run(ctx context.Context) error {
 	defer b.Release()
 	b.table.SetOutage("connecting to staticd")
 	b.link.Keep(ctx, func() error {
-		err := b.withSession(func(c client, audit *auditor) error {
-			if c.traits().relayed {
-				if err := checkRelay(ctx, b.target.RunDir); err != nil {
-					return err
-				}
-			}
-			ctx, cancel := context.WithCancel(ctx)
-			var following sync.WaitGroup
-			defer following.Wait()
-			defer cancel()
-			following.Go(func() { audit.follow(ctx) })
-			return newSession(b, c, audit).run(ctx)
-		})
+		err := b.serve(ctx)
 		if err != nil {
-			b.table.SetOutage("no connection to staticd: " + err.Error())
+			b.noteOutage(err)
 		}
 		return err
 	})
@@ -97,6 +86,35 @@ func (b *Backend) Run(ctx context.Context) error {
 		return nil
 	}
 	return b.removeBy((*session).removeAll)
+}
+
+// serve runs one session, once FRR is ready for it.
+func (b *Backend) serve(ctx context.Context) error {
+	runDir := b.target.RunDir
+	if err := checkLoaded(runDir, time.Now()); err != nil {
+		return err
+	}
+	return b.withSession(func(c client, audit *auditor) error {
+		ctx, cancel := context.WithCancel(ctx)
+		var following sync.WaitGroup
+		defer following.Wait()
+		defer cancel()
+		waiting := func(reason error) {
+			b.link.Down(reason)
+			b.noteOutage(reason)
+		}
+		if !c.traits().relayed {
+			c = loadGuard{c, runDir}
+		} else if err := awaitRelay(ctx, runDir, waiting); err != nil {
+			return err
+		}
+		following.Go(func() { audit.follow(ctx) })
+		return newSession(b, c, audit).run(ctx)
+	})
+}
+
+func (b *Backend) noteOutage(err error) {
+	b.table.SetOutage("no connection to staticd: " + err.Error())
 }
 
 // Flush implements fib.Backend.

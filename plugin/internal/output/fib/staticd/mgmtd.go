@@ -2,17 +2,13 @@ package staticd
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"lldproute/frr/mgmtd"
 	"lldproute/frr/northbound"
-	"lldproute/frr/vty"
 	"lldproute/plugin/internal/support/retry"
 )
 
@@ -41,21 +37,6 @@ func dialMgmtd(runDir string, owned Ownership) (client, error) {
 		return nil, err
 	}
 	return c, nil
-}
-
-// checkRelay fails until staticd has connected to mgmtd. A restarted mgmtd takes edits
-// before that, and staticd would never hear of the removal of a route that it still has.
-func checkRelay(ctx context.Context, runDir string) error {
-	conn, err := vty.Dial(ctx, filepath.Join(runDir, "mgmtd.vty"))
-	if err != nil {
-		return err
-	}
-	defer func() { _ = conn.Close() }()
-	adapters, err := conn.Run("show", "mgmt", "backend-adapter", "all")
-	if err == nil && !strings.Contains(adapters, "staticd") {
-		return errors.New("it has not connected to mgmtd")
-	}
-	return err
 }
 
 // schema is what differs between the releases of staticd's model.
