@@ -120,5 +120,13 @@ type Report struct {
 	Exceptions []HopStatus
 }
 
+// ComparePrefixes orders masked prefixes as [netip.Prefix.Compare] does. That masks both again, which a large sort feels.
+func ComparePrefixes(a, b netip.Prefix) int {
+	if order := a.Addr().Compare(b.Addr()); order != 0 {
+		return order
+	}
+	return cmp.Compare(a.Bits(), b.Bits())
+}
+
 // HostRoute returns the prefix that holds only addr.
 func HostRoute(addr netip.Addr) netip.Prefix { return netip.PrefixFrom(addr, addr.BitLen()) }

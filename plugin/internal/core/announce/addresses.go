@@ -43,12 +43,12 @@ func addressObstacle(link model.Link, entries []model.Address) string {
 // AddressChanged follows an address that an interface gained or lost.
 func (a *Announcer) AddressChanged(index int, addr netip.Addr) {
 	link, _ := a.network.Link(index)
-	a.syncAddress(link, addr)
+	a.syncAddress(interfaceOwner(link), link, addr)
 	a.syncRoutesTo(model.HostRoute(addr))
 }
 
-func (a *Announcer) syncAddress(link model.Link, addr netip.Addr) {
-	owner, prefix := interfaceOwner(link), model.HostRoute(addr)
+func (a *Announcer) syncAddress(owner Owner, link model.Link, addr netip.Addr) {
+	prefix := model.HostRoute(addr)
 	if source := a.addressSource(link, addr); source != nil {
 		a.found(owner, prefix, Want{Attributes: source.Attributes}, addressObstacle(link, a.network.AddressEntries(link.Index, addr)))
 	} else {
@@ -64,20 +64,22 @@ func (a *Announcer) LinkChanged(before, link model.Link) {
 	if link.Name == before.Name && link.AltNames == before.AltNames && link.AdminUp == before.AdminUp {
 		return
 	}
+	owner := interfaceOwner(link)
 	for address := range a.network.Addresses(index) {
 		if link.Name != before.Name {
 			a.lost(interfaceOwner(before), model.HostRoute(address.Addr))
 		}
-		a.syncAddress(link, address.Addr)
+		a.syncAddress(owner, link, address.Addr)
 	}
 }
 
 func (a *Announcer) syncInterfaceSources() {
 	links := map[Owner]model.Link{}
 	for link := range a.network.Links() {
-		links[interfaceOwner(link)] = link
+		owner := interfaceOwner(link)
+		links[owner] = link
 		for address := range a.network.Addresses(link.Index) {
-			a.syncAddress(link, address.Addr)
+			a.syncAddress(owner, link, address.Addr)
 		}
 	}
 	a.forget(ownedBy(interfaceOwnerPrefix), func(owner Owner, prefix netip.Prefix) bool {

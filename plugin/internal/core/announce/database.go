@@ -171,8 +171,8 @@ func (d *Database) Len() int { return d.claims.Len() }
 func (d *Database) Prefixes() iter.Seq[netip.Prefix] { return d.claims.Prefixes() }
 
 func (d *Database) takeChanged() []netip.Prefix {
-	changed := d.changed
+	changed := slices.Compact(d.changed) // one change often notes its prefix twice
 	d.changed = d.fewChanged[:0]
-	slices.SortFunc(changed, netip.Prefix.Compare)
+	slices.SortFunc(changed, model.ComparePrefixes)
 	return slices.Compact(changed)
 }

@@ -10,6 +10,7 @@ import (
 	"lldproute/lldp/agent"
 	"lldproute/lldp/ext"
 	"lldproute/lldp/layout"
+	"lldproute/plugin/internal/model"
 )
 
 // Feed is the announcements that one port carries, laid out in PDUs.
@@ -32,7 +33,7 @@ func (a *Announcer) Feed(current *Feed, features config.Features) *Feed {
 	}
 	f := &Feed{Layout: layout.New(a.cfg.Subtypes), announcer: a, subtypes: a.cfg.Subtypes, features: features}
 	if f.Active() {
-		f.Update(slices.SortedFunc(a.Prefixes(), netip.Prefix.Compare), true)
+		f.Update(slices.SortedFunc(a.Prefixes(), model.ComparePrefixes), true)
 	}
 	return f
 }

@@ -5,13 +5,14 @@ import (
 	"slices"
 
 	"lldproute/lldp/ext"
+	"lldproute/plugin/internal/model"
 )
 
 // Set is one owner's prefixes, sorted and each once. It is never changed. A slice costs a
 // large set a fraction of what a map does, and keeps the order that the wire needs.
 type Set []ext.HostPrefix
 
-func byPrefix(a, b ext.HostPrefix) int { return a.Prefix.Compare(b.Prefix) }
+func byPrefix(a, b ext.HostPrefix) int { return model.ComparePrefixes(a.Prefix, b.Prefix) }
 
 // NewSet takes the list over. It fails if a prefix is there twice with different attributes.
 func NewSet(list []ext.HostPrefix) (Set, error) {
