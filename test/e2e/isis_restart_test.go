@@ -1,12 +1,17 @@
 package e2e
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"maps"
+	"os"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
 
+	"lldproute/frr/vty"
 	"lldproute/test/internal/rig"
 )
 
@@ -99,6 +104,52 @@ func TestISISRestartIsHitless(t *testing.T) {
 		t.Errorf("%d of %d pings were lost", result.Lost, result.Sent)
 	}
 	check()
+}
+
+// holdUpZebra blocks zebra's main thread, and no other, by giving it a log file that is a FIFO with no reader.
+func (f *isisFabric) holdUpZebra() (release func()) {
+	fifo, done := f.leaf.Path("frr/tmp/fifo"), make(chan error, 1)
+	f.Must(errors.Join(syscall.Mkfifo(fifo, 0), os.Chmod(fifo, 0o666))) // for the user frr
+	zebra, err := vty.Dial(context.Background(), filepath.Join(f.leaf.FRR.RunDir(), "zebra.vty"))
+	f.Must(err)
+	_, err = zebra.Run("configure", "terminal")
+	f.Must(err)
+	go func() {
+		_, opened := zebra.Run("log", "file", "/var/tmp/fifo")
+		_, closed := zebra.Run("no", "log", "file")
+		done <- errors.Join(opened, closed, zebra.Close())
+	}()
+	f.Eventually(func() error {
+		// The first number is the system call that the thread waits in.
+		call, err := os.ReadFile(fmt.Sprintf("/proc/%d/syscall", f.leaf.FRR.Daemon("zebra").PID()))
+		number, _, _ := strings.Cut(string(call), " ")
+		return errors.Join(err, rig.Equal("zebra's system call", number, fmt.Sprint(syscall.SYS_OPENAT)))
+	})
+	return func() {
+		reader, err := os.Open(fifo)
+		f.Must(err)
+		f.Must(errors.Join(<-done, reader.Close()))
+	}
+}
+
+// TestISISWithABusyZebra has zebra learn of the veth pair's address, in another thread, before it learns of the pair.
+func TestISISWithABusyZebra(t *testing.T) {
+	t.Parallel()
+	if rig.HasMgmtd() {
+		t.Skip("this race is FRR 8's")
+	}
+	f := newISISFabric(t)
+	f.spine.StartFRR(rig.ISISRouter(2, "leaf", "far"))
+	release := f.holdUpZebra()
+	f.leaf.StartDaemon(rig.ISISTable(1) + srv6Leaf)
+	f.Eventually(func() error {
+		addresses, _ := f.leaf.Run("ip", "-oneline", "address") // a failure shows as a missing line
+		return rig.HasLine(addresses, rig.ISISVeth, "fe80::")
+	})
+	release()
+	h := f.addHost(sid1 + "/128")
+	h.StartDaemon(srv6Host + locatorTable(locator1, sidTable(sid1, "End")))
+	f.far.WaitPing(sid1 + "/128")
 }
 
 func TestISISDRestart(t *testing.T) {

@@ -3,6 +3,7 @@ package isis
 import (
 	"context"
 	"reflect"
+	"slices"
 	"time"
 
 	"lldproute/lldp"
@@ -31,6 +32,8 @@ type session struct {
 	// readAt is when to look at the database, and area what was last delivered.
 	readAt model.Instant
 	area   Area
+	// addressRepeated is whether repeatLinkLocal has been tried.
+	addressRepeated bool
 }
 
 func (f *Flooder) session(ctx context.Context) error {
@@ -50,6 +53,7 @@ func (f *Flooder) session(ctx context.Context) error {
 	for ctx.Err() == nil {
 		s.advance()
 		s.report()
+		s.mendAddress()
 		if err := s.wait(ctx, min(s.readAt, s.speaker.Deadline())); err != nil {
 			f.deliver(nil)
 			return err
@@ -59,6 +63,15 @@ func (f *Flooder) session(ctx context.Context) error {
 		s.purge(context.WithoutCancel(ctx))
 	}
 	return nil
+}
+
+// mendAddress tries once what may help if isisd ignores our hellos.
+func (s *session) mendAddress() {
+	ignored := func(p speaker.Problem) bool { return p.Kind == speaker.NoAdjacency }
+	if !s.addressRepeated && slices.ContainsFunc(s.speaker.Status().Problems, ignored) {
+		s.addressRepeated = true
+		_ = repeatLinkLocal(s.cfg.Interface) // if it fails, the problem stays on show
+	}
 }
 
 func (s *session) now() model.Instant { return model.Instant(time.Since(s.start)) }

@@ -73,6 +73,22 @@ func makePair(name string) (netlink.Link, error) {
 	return pair, nil
 }
 
+// repeatLinkLocal has the kernel report an interface's link-local address again. FRR 8.4's zebra drops an address that
+// reaches it before the interface does, as it can where DAD is off. isisd then has none, and ignores our hellos.
+func repeatLinkLocal(name string) error {
+	link, err := netlink.LinkByName(name)
+	if err != nil {
+		return err
+	}
+	addresses, err := netlink.AddrList(link, netlink.FAMILY_V6)
+	for _, a := range addresses {
+		if a.IP.IsLinkLocalUnicast() {
+			err = errors.Join(err, netlink.AddrReplace(link, &netlink.Addr{IPNet: a.IPNet, Scope: a.Scope}))
+		}
+	}
+	return err
+}
+
 func removePair() error {
 	own, err := ownEnd()
 	if own == nil {
