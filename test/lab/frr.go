@@ -49,6 +49,7 @@ func (n *Node) StartFRR(config FRRConfig) (*FRR, error) {
 	if err := f.writeFiles(); err != nil {
 		return nil, err
 	}
+	n.frr = f
 	daemons := append([]string{"zebra"}, config.Daemons...)
 	if f.has("mgmtd") {
 		daemons = slices.Insert(daemons, 0, "mgmtd")
@@ -92,6 +93,10 @@ func (f *FRR) RunDir() string { return f.node.Path(frrRunDir) }
 // Daemon returns a daemon's latest process, for its signals and its log.
 func (f *FRR) Daemon(name string) *Process { return f.daemons[name] }
 
+func (f *FRR) runs(daemon string) bool {
+	return f.daemons[daemon] != nil && f.daemons[daemon].Running()
+}
+
 // Start starts daemons in order, killing any that still runs, and then loads frr.conf as FRR's init script does.
 func (f *FRR) Start(daemons ...string) error {
 	for _, name := range daemons {
@@ -120,14 +125,28 @@ func (f *FRR) start(name string) error {
 	if old := f.daemons[name]; old != nil {
 		old.Kill()
 	}
+	var p *Process
+	var err error
+	if name == "zebra" {
+		p, err = f.startZebra()
+	} else {
+		p, err = f.launch(name)
+	}
+	if p != nil {
+		f.node.lab.watch(p)
+	}
+	return err
+}
+
+// launch starts a daemon and waits until it answers. It returns the process also if that has ended.
+func (f *FRR) launch(name string) (*Process, error) {
 	command := []string{"/usr/lib/frr/" + name, "--log", "stdout", "--log-level", "info", "--vty_port", "0", "--limit-fds", "1024"}
 	p, err := f.node.Start(name, f.enter(append(command, f.config.Args[name]...)...)...)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	f.daemons[name] = p
-	f.node.lab.watch(p)
-	return p.await(func() error {
+	return p, p.await(func() error {
 		_, err := f.Query(name, "show version")
 		return err
 	})

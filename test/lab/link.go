@@ -26,6 +26,9 @@ func (l *Lab) Link(a *Node, aName string, b *Node, bName string) (Port, Port, er
 	if err != nil {
 		return near, far, err
 	}
+	if err := errors.Join(a.awaitInterface(near), b.awaitInterface(far)); err != nil {
+		return near, far, err
+	}
 	return near, far, errors.Join(near.Up(), far.Up())
 }
 

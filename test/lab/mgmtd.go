@@ -12,8 +12,7 @@ func (f *FRR) awaitMgmtd(daemon string) error {
 	if mgmtd == nil || daemon != "zebra" && daemon != "staticd" {
 		return nil
 	}
-	version, err := f.Query("mgmtd", "show version")
-	if err != nil || strings.HasPrefix(version, "FRRouting 9.") {
+	if recent, err := f.mgmtdIsAtLeast(10, 0); !recent {
 		return err
 	}
 	// mgmtd has no word for "done", so this follows its steps in their order.
@@ -37,4 +36,16 @@ func (f *FRR) awaitMgmtd(daemon string) error {
 		}
 		return nil
 	})
+}
+
+func (f *FRR) mgmtdIsAtLeast(major, minor int) (bool, error) {
+	version, err := f.Query("mgmtd", "show version")
+	if err != nil {
+		return false, err
+	}
+	var hasMajor, hasMinor int
+	if _, err := fmt.Sscanf(version, "FRRouting %d.%d", &hasMajor, &hasMinor); err != nil {
+		return false, fmt.Errorf("mgmtd's release in %q: %w", version, err)
+	}
+	return hasMajor > major || hasMajor == major && hasMinor >= minor, nil
 }

@@ -16,6 +16,7 @@ import (
 type Node struct {
 	lab  *Lab
 	name string
+	frr  *FRR // nil until StartFRR
 }
 
 // Node adds a machine that does not forward, and whose IPv6 addresses are usable at once.
