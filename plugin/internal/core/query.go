@@ -264,13 +264,13 @@ func (m *Machine) announcement(prefix netip.Prefix, ports []*port) Announcement 
 	switch {
 	case a.Reason != "":
 	case !a.Announced, m.announcer.Drain() != announce.NotDrained && len(full) == 0:
-		a.Reason = "drained"
+		a.Reason = model.ReasonDrained
 	case len(full) > 0:
-		a.Reason = "no room in the database of " + strings.Join(full, ", ")
+		a.Reason = model.ReasonNoRoom + strings.Join(full, ", ")
 	case len(a.Ports) == 0 && len(standby) > 0:
-		a.Reason = "its bond or bridge takes no traffic from " + strings.Join(standby, ", ")
+		a.Reason = model.ReasonStandbyMember + strings.Join(standby, ", ")
 	case len(a.Ports) == 0:
-		a.Reason = "no port that advertises it is up"
+		a.Reason = model.ReasonNoPortUp
 	}
 	return a
 }

@@ -11,6 +11,7 @@ import (
 	"lldproute/lldp/ext"
 	apiv1 "lldproute/plugin/api/v1"
 	"lldproute/plugin/internal/cli/doctor/netpath"
+	"lldproute/plugin/internal/model"
 )
 
 // hostStages are the way of a prefix that this machine announces.
@@ -70,7 +71,7 @@ func (e *exam) whyNoneAdvertises() []Finding {
 }
 
 // laterReasons begin the reasons that belong to the stages after the source.
-var laterReasons = []string{"health check", "drained", "no room", "its bond or bridge", "no port that advertises"}
+var laterReasons = []string{model.ReasonHealthCheck, model.ReasonDrained, model.ReasonNoRoom, model.ReasonStandbyMember, model.ReasonNoPortUp}
 
 func (e *exam) sourceStage(f *flow) outcome {
 	reason := f.announcement.GetReason()
@@ -79,9 +80,9 @@ func (e *exam) sourceStage(f *flow) outcome {
 	}
 	finding := advised("not sent, ", reason, "mend that, or leave the prefix out of the source's allow list")
 	switch {
-	case strings.HasPrefix(reason, "lo is down"):
+	case strings.HasPrefix(reason, "lo"+model.ReasonLinkDown):
 		return failed(finding.fix("ip link set lo up"))
-	case strings.Contains(reason, " is down"), strings.Contains(reason, "has scope"), strings.Contains(reason, "has the address"):
+	case strings.Contains(reason, model.ReasonLinkDown), strings.HasPrefix(reason, model.ReasonAddressScope), strings.HasSuffix(reason, model.ReasonDuplicateAddress):
 		// Other programs keep such addresses for their own ends, so it is a fault only if nothing else is sent.
 		return failed(finding.warnIf(!e.Prefix.IsValid() && e.daemon.sendsAny))
 	case e.Prefix.IsValid():
@@ -94,17 +95,17 @@ func (e *exam) sourceStage(f *flow) outcome {
 func (e *exam) healthStage(f *flow) outcome {
 	const fix = "start the service, or correct the check in its [[prefix]]"
 	switch a := f.announcement; {
-	case !strings.HasPrefix(a.GetReason(), "health check"):
+	case !strings.HasPrefix(a.GetReason(), model.ReasonHealthCheck):
 		if e.Prefix.IsValid() && slices.ContainsFunc(e.cfg.Prefixes, func(p config.Prefix) bool { return p.Prefix == f.prefix && p.Check != nil }) {
 			return passed("its health check passes")
 		}
 		return skipped("no health check holds it back")
-	case strings.Contains(a.GetReason(), "it is recovering"):
+	case strings.HasPrefix(a.GetReason(), model.ReasonRecovering):
 		return failed(warning("not yet sent as usual, %s", a.GetReason()).fix("wait for the next runs"))
 	case len(a.GetPorts()) > 0:
 		return outcome{findings: []Finding{warning("sent with metric %d, but its %s", a.GetMetric(), a.GetReason()).fix(fix)}}
 	default:
-		return failed(fault("not sent, %s", a.GetReason()).fix(fix).warnIf(strings.Contains(a.GetReason(), "no result yet")))
+		return failed(fault("not sent, %s", a.GetReason()).fix(fix).warnIf(a.GetReason() == model.ReasonNoCheckResult))
 	}
 }
 
@@ -124,9 +125,9 @@ func (e *exam) checkDrain() []Finding {
 func (e *exam) portStage(f *flow) outcome {
 	reason, ports := f.announcement.GetReason(), f.announcement.GetPorts()
 	switch {
-	case strings.HasPrefix(reason, "no room"):
+	case strings.HasPrefix(reason, model.ReasonNoRoom):
 		return failed(fault("not sent, %s", reason).fix("announce fewer or shorter prefixes, or raise the MTU"))
-	case strings.HasPrefix(reason, "its bond or bridge"):
+	case strings.HasPrefix(reason, model.ReasonStandbyMember):
 		return failed(fault("not sent, %s", reason).fix("let match take in every member of the bond or bridge, and see that one of them is active"))
 	case len(ports) == 0:
 		return failed(e.whyNoPort()...)
@@ -203,10 +204,10 @@ func (e *exam) receiptStage(f *flow) outcome {
 		case "rejected", "unreachable", "damped":
 			found = append(found, finding)
 		case "pending":
-			if strings.Contains(r.GetReason(), "not confirmed") && e.cfg.Subtypes != ext.DefaultSubtypes() {
+			if r.GetReason() == model.ReasonNotConfirmed && e.cfg.Subtypes != ext.DefaultSubtypes() {
 				finding = fault("%s, perhaps since [subtypes] here are not the defaults", finding.Problem).fix("see that the router has the same [subtypes]")
 			}
-			found = append(found, finding.warnIf(isInstalled && !strings.Contains(r.GetReason(), "FRR is away")))
+			found = append(found, finding.warnIf(isInstalled && r.GetReason() != model.ReasonFRRAway))
 		case "standby":
 			if a.GetMetric() == 0 && !a.GetAnycast() { // it is not meant as a backup
 				found = append(found, finding.warnIf(true))

@@ -38,17 +38,17 @@ func (e *exam) frameStage(f *flow) outcome {
 	return passed("received from %s", some(senders))
 }
 
-// rejectionFixes are by words of the daemon's reason.
-var rejectionFixes = []struct{ words, fix string }{
-	{"allow list", "add it to allow in that [[port]], or withdraw it on the host"},
-	{"in a subnet of", "withdraw it on the host, or set allow_connected = true in that [[port]] if the host is meant to have that traffic"},
-	{"max_prefixes", "raise max_prefixes in that [[port]]"},
-	{"own address", "remove the address from this router, or withdraw it on the host"},
+// rejectionFixes are by the start of the daemon's reason.
+var rejectionFixes = []struct{ start, fix string }{
+	{model.ReasonNotAllowed, "add it to allow in that [[port]], or withdraw it on the host"},
+	{model.ReasonOtherSubnet, "withdraw it on the host, or set allow_connected = true in that [[port]] if the host is meant to have that traffic"},
+	{model.ReasonMaxPrefixes, "raise max_prefixes in that [[port]]"},
+	{model.ReasonOwnAddress, "remove the address from this router, or withdraw it on the host"},
 }
 
 func rejectionFix(reason string) string {
 	for _, r := range rejectionFixes {
-		if strings.Contains(reason, r.words) {
+		if strings.HasPrefix(reason, r.start) {
 			return r.fix
 		}
 	}

@@ -26,15 +26,15 @@ func (a *Announcer) addressSource(link model.Link, addr netip.Addr) *config.Sour
 func addressObstacle(link model.Link, entries []model.Address) string {
 	switch first := entries[0]; {
 	case !link.AdminUp:
-		return link.Name + " is down; set it up to announce its addresses"
+		return link.Name + model.ReasonLinkDown + "; set it up to announce its addresses"
 	case slices.ContainsFunc(entries, func(e model.Address) bool { return e.Global && e.Usable && !e.Temporary }):
 		return ""
 	case !first.Global:
-		return "the address has scope host or link; give it scope global, or a [[prefix]]"
+		return model.ReasonAddressScope + "; give it scope global, or a [[prefix]]"
 	case first.Temporary:
 		return "the address is temporary"
 	case first.Duplicate:
-		return "another machine on " + link.Name + " has the address"
+		return "another machine on " + link.Name + model.ReasonDuplicateAddress
 	default:
 		return "the address is tentative"
 	}

@@ -145,13 +145,13 @@ func (a *Announcer) CheckProblem(prefix netip.Prefix) string {
 	case c == nil || c.verdict == model.Passing:
 		return ""
 	case c.verdict == model.NoVerdict:
-		return "health check has no result yet"
+		return model.ReasonNoCheckResult
 	case c.streak > 0:
-		return fmt.Sprintf("health check fails: it is recovering, and has passed %d of the %d runs that rise asks for", c.streak, c.prefix.Check.Rise)
+		return fmt.Sprintf(model.ReasonRecovering+"%d of the %d runs that rise asks for", c.streak, c.prefix.Check.Rise)
 	case c.failure == "":
-		return "health check failed before the restart"
+		return model.ReasonHealthCheck + " failed before the restart"
 	default:
-		return "health check fails: " + c.failure
+		return model.ReasonCheckFails + c.failure
 	}
 }
 

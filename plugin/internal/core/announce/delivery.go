@@ -49,7 +49,7 @@ func (a *Announcer) hopsObstacle(r model.KernelRoute) (obstacle string) {
 		case !known:
 			obstacle = "its route's interface is gone"
 		case hop.Dead || !link.Running:
-			obstacle = "its route's interface " + link.Name + " is down or has no carrier"
+			obstacle = "its route's interface " + link.Name + model.ReasonLinkDown + " or has no carrier"
 		case a.leadsBack(r, hop, link):
 			return "its route leads back to the fabric by " + link.Name
 		case hop.OnLink && slices.Contains(overlays, link.Kind):

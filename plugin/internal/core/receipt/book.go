@@ -154,7 +154,7 @@ func (b *Book) Status(n *learn.Neighbor, prefix netip.Prefix, forms Forms) Statu
 	case r.receipt != nil && (r.receipt.Rest() == ext.TooLarge || r.receipt.Rest() == ext.Unfetched):
 		return statusOf(r.receipt.Rest())
 	case !b.covers(r.held, prefix), forms.Behind && b.awaitsRecord(prefix):
-		return waiting(Pending, "it has not confirmed receiving this prefix")
+		return waiting(Pending, model.ReasonNotConfirmed)
 	case r.receipt.Outcome(prefix) == 0:
 		return waiting(Unknown, "its receipt has no room to name this prefix; in all, "+summary(r.receipt.Counts))
 	default:

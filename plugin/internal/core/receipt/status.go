@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"lldproute/lldp/ext"
+	"lldproute/plugin/internal/model"
 )
 
 // State is how a prefix stands at a router, as its host knows it.
@@ -52,7 +53,7 @@ var outcomes = map[ext.Outcome]struct {
 	ext.Conflict:    {"in conflict", waiting(Conflict, "another host claims it too, and it is not flagged anycast")},
 	ext.Standby:     {"on standby", waiting(Standby, "it uses a better path or another protocol's route")},
 	ext.Unreachable: {"unreachable", waiting(Unreachable, "this host does not answer its probes")},
-	ext.BackEndAway: {"waiting for FRR", waiting(Pending, "its FRR is away")},
+	ext.BackEndAway: {"waiting for FRR", waiting(Pending, model.ReasonFRRAway)},
 	ext.Damped:      {"damped", waiting(Damped, "it holds the prefix down for flapping")},
 	ext.RoutersOwn:  {"the router's own", refusal("it is the router's own address, or in a subnet of another of its interfaces")},
 	ext.Unroutable:  {"not routable", refusal("it cannot route this prefix")},

@@ -42,11 +42,11 @@ func (p *path) reason(prefix netip.Prefix) string {
 	case unroutable:
 		return config.Unroutable(prefix) + " space is never accepted"
 	case ownAddress:
-		return "it is this router's own address"
+		return model.ReasonOwnAddress
 	case notAllowed:
-		return "not in the port's allow list"
+		return model.ReasonNotAllowed
 	case connected:
-		return "it lies in a subnet of " + p.sender.Port.OtherLink(prefix) + ", whose traffic it would take"
+		return model.ReasonOtherSubnet + p.sender.Port.OtherLink(prefix) + ", whose traffic it would take"
 	case outdated:
 		return p.sender.outdated
 	case guest:
@@ -54,7 +54,7 @@ func (p *path) reason(prefix netip.Prefix) string {
 	case damped:
 		return "held down for flapping; it is accepted again once it has been stable for a while"
 	case overLimit:
-		return fmt.Sprintf("the port is at its max_prefixes of %d", p.sender.Port.Policy.MaxPrefixes)
+		return fmt.Sprintf(model.ReasonMaxPrefixes+"%d", p.sender.Port.Policy.MaxPrefixes)
 	default:
 		return ""
 	}
