@@ -93,8 +93,10 @@ func (f *FRR) RunDir() string { return f.node.Path(frrRunDir) }
 // Daemon returns a daemon's latest process, for its signals and its log.
 func (f *FRR) Daemon(name string) *Process { return f.daemons[name] }
 
-func (f *FRR) runs(daemon string) bool {
-	return f.daemons[daemon] != nil && f.daemons[daemon].Running()
+// canAnswer reports whether a daemon runs and is not frozen.
+func (f *FRR) canAnswer(daemon string) bool {
+	p := f.daemons[daemon]
+	return p != nil && p.Running() && !p.frozen.Load()
 }
 
 // Start starts daemons in order, killing any that still runs, and then loads frr.conf as FRR's init script does.

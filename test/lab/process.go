@@ -23,6 +23,8 @@ type Process struct {
 	result        error
 	// endedBy is the first signal that was sent to end the process, or 0.
 	endedBy atomic.Int32
+	// frozen is true between SIGSTOP and SIGCONT.
+	frozen atomic.Bool
 }
 
 // Start runs a command in the background. Its output is appended to NAME.log in the node's folder.
@@ -56,8 +58,11 @@ func (p *Process) PID() int { return p.cmd.Process.Pid }
 
 // Signal sends the process a signal. Only SIGTERM and SIGKILL count as a request to end.
 func (p *Process) Signal(signal syscall.Signal) error {
-	if signal == syscall.SIGTERM || signal == syscall.SIGKILL {
+	switch signal {
+	case syscall.SIGTERM, syscall.SIGKILL:
 		p.expectEnd(signal)
+	case syscall.SIGSTOP, syscall.SIGCONT:
+		p.frozen.Store(signal == syscall.SIGSTOP)
 	}
 	return p.cmd.Process.Signal(signal)
 }

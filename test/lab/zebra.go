@@ -21,7 +21,7 @@ const zebraTries = 4
 
 // startZebra starts zebra, and does so again, as watchfrr would, if it aborts in its walk.
 func (f *FRR) startZebra() (*Process, error) {
-	if !f.runs("mgmtd") {
+	if !f.canAnswer("mgmtd") {
 		return f.launch("zebra")
 	}
 	switch walks, err := f.mgmtdIsAtLeast(10, 5); {
@@ -59,7 +59,7 @@ func (f *FRR) walkIsOver() error {
 // awaitInterface waits until the node's zebra, if it runs, knows an interface.
 // zebra 8.4 drops an address that reaches it before its interface does.
 func (n *Node) awaitInterface(p Port) error {
-	if n.frr == nil || !n.frr.runs("zebra") {
+	if n.frr == nil || !n.frr.canAnswer("zebra") {
 		return nil
 	}
 	return n.frr.daemons["zebra"].await(func() error {
