@@ -10,6 +10,13 @@ import (
 	"lldproute/test/internal/rig"
 )
 
+func TestNorthboundStartupByGRPC(t *testing.T) {
+	if rig.HasMgmtd() {
+		t.Skip("this FRR is configured through mgmtd")
+	}
+	testNorthboundStartup(t, rig.ByGRPC(t))
+}
+
 func TestNorthboundByGRPC(t *testing.T) {
 	t.Parallel()
 	form := rig.ByGRPC(t)

@@ -15,6 +15,13 @@ import (
 	"lldproute/test/internal/rig"
 )
 
+func TestMgmtdStartup(t *testing.T) {
+	if !rig.HasMgmtd() {
+		t.Skip("this FRR has no mgmtd")
+	}
+	testNorthboundStartup(t, rig.ByMgmtd(t))
+}
+
 func TestMgmtd(t *testing.T) {
 	t.Parallel()
 	form := rig.ByMgmtd(t)

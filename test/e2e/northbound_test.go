@@ -26,7 +26,6 @@ func (own northboundCases) run(t *testing.T, form rig.Northbound) {
 		"Operator":   testNorthboundOperator,
 		"LinkLocal":  testNorthboundLinkLocal,
 		"Crash":      testNorthboundCrash,
-		"Startup":    testNorthboundStartup,
 		"Repair":     testNorthboundRepair,
 		"Displaced":  testNorthboundDisplaced,
 		"RepairMany": testNorthboundRepairMany,
@@ -141,6 +140,7 @@ func testNorthboundOperator(t *testing.T, form rig.Northbound) {
 }
 
 // testNorthboundStartup restarts FRR under a running lldproute, which must leave it to load the operator's routes.
+// The load has a fixed time, so the callers do not run in parallel with other tests.
 func testNorthboundStartup(t *testing.T, form rig.Northbound) {
 	const loadTime = 3 * time.Second
 	var operator []string
@@ -158,18 +158,23 @@ func testNorthboundStartup(t *testing.T, form rig.Northbound) {
 	if rig.HasMgmtd() {
 		daemons = []string{"mgmtd", "zebra", "staticd"}
 	}
-	for _, name := range daemons {
-		_ = r.leaf.FRR.Daemon(name).Stop(syscall.SIGTERM) // the error is its exit status
+	restartBefore := func(what string, edit func()) {
+		for _, name := range daemons {
+			_ = r.leaf.FRR.Daemon(name).Stop(syscall.SIGTERM) // the error is its exit status
+		}
+		r.leaf.WaitStates(rig.States{prefix4 + " swp1": "pending"})
+		restart := time.Now()
+		r.Must(r.leaf.FRR.Start(daemons...))
+		edit()
+		if waited := time.Since(restart); waited < loadTime {
+			t.Errorf("%s came %v after FRR's start, which should get %v", what, waited, loadTime)
+		}
 	}
-	r.leaf.WaitStates(rig.States{prefix4 + " swp1": "pending"})
-	restart := time.Now()
-	r.Must(r.leaf.FRR.Start(daemons...))
-	r.leaf.WaitStates(rig.States{prefix4 + " swp1": "installed"})
-	if waited := time.Since(restart); waited < loadTime {
-		t.Errorf("FRR was edited %v after its start, and should get %v", waited, loadTime)
-	}
+	restartBefore("the route", func() { r.leaf.WaitStates(rig.States{prefix4 + " swp1": "installed"}) })
 	r.leaf.WaitPing(prefix4)
 	r.checkStaticRoutes(append(operator, "ip route "+prefix4+" 10.1.1.2 swp1 tag 4242 15")...)
+	restartBefore("the end of a stop", func() { r.Must(r.leaf.Daemon.Stop(syscall.SIGTERM)) })
+	r.checkStaticRoutes(operator...)
 }
 
 func testNorthboundLinkLocal(t *testing.T, form rig.Northbound) {

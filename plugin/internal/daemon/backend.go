@@ -21,7 +21,7 @@ func claimBackend(cfg *config.Config, store *state.Store, table *fib.Table, log 
 	}
 	here := place.Of(cfg)
 	if earlier != here {
-		if _, err := place.Flush(log, earlier); err != nil {
+		if _, err := place.Flush(cfg.FRR, log, earlier); err != nil {
 			log.Warn("cannot remove the routes of the earlier configuration", "error", err)
 		}
 	}
@@ -44,7 +44,7 @@ func Flush(cfg *config.Config, log *slog.Logger) (place.Flushed, error) {
 	}
 	defer store.Close()
 	earlier, err := store.LoadPlace()
-	flushed, failure := place.Flush(log, place.Of(cfg), earlier)
+	flushed, failure := place.Flush(cfg.FRR, log, place.Of(cfg), earlier)
 	if err := errors.Join(err, failure, isis.RemoveLeftovers()); err != nil {
 		return flushed, err
 	}

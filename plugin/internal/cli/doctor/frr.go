@@ -13,6 +13,7 @@ import (
 
 	"lldproute/config"
 	"lldproute/frr/vty"
+	"lldproute/plugin/internal/support/frrload"
 )
 
 // frr asks FRR's daemons by their vty sockets, with one session each.
@@ -36,6 +37,9 @@ var errSilent = errors.New("it does not answer")
 
 func newFRR(ctx context.Context, cfg *config.Config) *frr {
 	return &frr{sessions: map[string]*session{}, answers: map[string]string{}, decoded: map[string]any{}, dial: func(daemon string) *session {
+		if daemon == "mgmtd" {
+			frrload.Await(ctx, cfg.FRR.RunDir)
+		}
 		ctx, cancel := context.WithCancelCause(ctx)
 		defer time.AfterFunc(patience, func() { cancel(errSilent) }).Stop()
 		s := &session{}

@@ -65,12 +65,12 @@ type Flushed struct {
 }
 
 // Flush removes all our routes from some places. A failure at one does not spare the others.
-func Flush(log *slog.Logger, places ...model.Place) (flushed Flushed, failures error) {
+func Flush(frr config.FRR, log *slog.Logger, places ...model.Place) (flushed Flushed, failures error) {
 	for _, p := range slices.Compact(places) {
 		if p == (model.Place{}) {
 			continue
 		}
-		backend := Open(p, config.FRR{}, fib.NewTable(), false, log)
+		backend := Open(p, frr, fib.NewTable(), false, log)
 		if err := backend.Claim(); err != nil {
 			failures = errors.Join(failures, err)
 			continue

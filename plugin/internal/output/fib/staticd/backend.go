@@ -17,6 +17,7 @@ import (
 
 	"lldproute/plugin/internal/model"
 	"lldproute/plugin/internal/output/fib"
+	"lldproute/plugin/internal/support/frrload"
 	"lldproute/plugin/internal/support/retry"
 )
 
@@ -91,7 +92,7 @@ func (b *Backend) Run(ctx context.Context) error {
 // serve runs one session, once FRR is ready for it.
 func (b *Backend) serve(ctx context.Context) error {
 	runDir := b.target.RunDir
-	if err := checkLoaded(runDir, time.Now()); err != nil {
+	if err := checkLoaded(runDir); err != nil {
 		return err
 	}
 	return b.withSession(func(c client, audit *auditor) error {
@@ -137,6 +138,7 @@ func (b *Backend) Flush() (removed int, err error) {
 // removeBy calls remove with a new session, and tells a staticd that is not running from one that fails.
 func (b *Backend) removeBy(remove func(*session) error) error {
 	b.keepUntil = time.Time{}
+	frrload.Await(context.Background(), b.target.RunDir)
 	err := b.withSession(func(c client, audit *auditor) error { return remove(newSession(b, c, audit)) })
 	switch {
 	case err == nil || errors.Is(err, errBehindMgmtd):

@@ -3,41 +3,29 @@ package staticd
 import (
 	"context"
 	"errors"
-	"os"
 	"path/filepath"
 	"strings"
 	"time"
 
 	"lldproute/frr/vty"
+	"lldproute/plugin/internal/support/frrload"
 	"lldproute/plugin/internal/support/retry"
 )
 
-// loadTime is how long FRR's init script gets to load frr.conf into a daemon that it has started. FRR does not say
-// when that is done, and disturbing it costs the operator lines of the file. FRR 8 drops those read so far at a commit
-// of ours, FRR 10.3 does so when any connection to mgmtd closes, and a load through mgmtd fails if it meets our lock.
-const loadTime = 3 * time.Second
-
 var (
-	errLoading = errors.New("FRR has just started, and gets " + loadTime.String() + " to load frr.conf")
+	errLoading = errors.New("FRR has just started, and gets " + frrload.Time.String() + " to load frr.conf")
 	errNoRelay = errors.New("it has not connected to mgmtd")
 )
 
-// checkLoaded fails for loadTime after the start of mgmtd or staticd, which is when each makes its socket.
-func checkLoaded(runDir string, now time.Time) error {
-	for _, socket := range []string{"mgmtd_fe.sock", "staticd.vty"} {
-		info, err := os.Stat(filepath.Join(runDir, socket))
-		if err != nil {
-			continue
-		}
-		// A negative age means that the clock was set back.
-		if age := now.Sub(info.ModTime()); age >= 0 && age < loadTime {
-			return errLoading
-		}
+// checkLoaded fails while FRR may be loading frr.conf.
+func checkLoaded(runDir string) error {
+	if frrload.Remaining(runDir, time.Now()) > 0 {
+		return errLoading
 	}
 	return nil
 }
 
-// awaitRelay waits until staticd has connected to mgmtd and has had its loadTime. A restarted mgmtd takes edits
+// awaitRelay waits until staticd has connected to mgmtd and has had its time to load. A restarted mgmtd takes edits
 // before that, and staticd would never hear of the removal of a route that it still has.
 // Its connection stays open until ctx ends, since closing it could disturb a load.
 func awaitRelay(ctx context.Context, runDir string, waiting func(reason error)) error {
@@ -52,7 +40,7 @@ func awaitRelay(ctx context.Context, runDir string, waiting func(reason error)) 
 			return err
 		case !strings.Contains(adapters, "staticd"):
 			waiting(errNoRelay)
-		case checkLoaded(runDir, time.Now()) != nil:
+		case checkLoaded(runDir) != nil:
 			waiting(errLoading)
 		default:
 			return nil
@@ -70,7 +58,7 @@ type loadGuard struct {
 }
 
 func (g loadGuard) commit(steps []step) (locked time.Duration, err error) {
-	if err := checkLoaded(g.runDir, time.Now()); err != nil {
+	if err := checkLoaded(g.runDir); err != nil {
 		return 0, err
 	}
 	return g.client.commit(steps)
