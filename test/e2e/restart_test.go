@@ -313,8 +313,19 @@ func TestRestartOfZebraReplacesWhatItLeft(t *testing.T) {
 		commands = append(commands, "route add "+prefix+" nhid 1000 proto 197 metric 20")
 	}
 	r.leaf.IP(commands...)
+	// On some releases, Start returns only after the sweep.
+	resumed := make(chan error, 1)
+	go func() {
+		for t.Context().Err() == nil {
+			if _, err := r.leaf.FRR.Query("zebra", "show version"); err == nil {
+				break
+			}
+			time.Sleep(10 * time.Millisecond)
+		}
+		resumed <- r.leaf.Daemon.Signal(syscall.SIGCONT)
+	}()
 	r.Must(r.leaf.FRR.Start("zebra"))
-	r.Must(r.leaf.Daemon.Signal(syscall.SIGCONT))
+	r.Must(<-resumed)
 	r.waitExactly([]string{last})
 	r.leaf.WaitNextHops(last, h.linkLocal())
 }
