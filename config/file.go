@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// dropInDir, beside the configuration file, holds the files that are read after it.
-	dropInDir  = "lldproute.d"
+	// DropInDir is the folder, beside the configuration file, of the files that are read after it.
+	DropInDir  = "lldproute.d"
 	maxDropIns = 1000
 )
 
@@ -31,7 +31,7 @@ func readFiles(path string) ([]*file, error) {
 	if err != nil {
 		return nil, err
 	}
-	paths, err := dropIns(filepath.Join(filepath.Dir(path), dropInDir))
+	paths, err := dropIns(filepath.Join(filepath.Dir(path), DropInDir))
 	if err != nil {
 		return nil, fmt.Errorf("read the configuration: %w", err)
 	}

@@ -23,7 +23,7 @@ func loadWith(t *testing.T, text string, dropIns map[string]string) (*Config, er
 	}
 	write("main.toml", text)
 	for name, text := range dropIns {
-		write(filepath.Join(dropInDir, name), text)
+		write(filepath.Join(DropInDir, name), text)
 	}
 	return Load("main.toml")
 }

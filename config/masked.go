@@ -20,7 +20,7 @@ func LoadFiles(path string) (*Config, Files, error) {
 	}
 	c, err := parseValid(files...)
 	if err == nil {
-		c.Warnings = append(c.Warnings, misnamedDropIns(filepath.Join(filepath.Dir(path), dropInDir))...)
+		c.Warnings = append(c.Warnings, misnamedDropIns(filepath.Join(filepath.Dir(path), DropInDir))...)
 	}
 	return c, Files{files}, err
 }

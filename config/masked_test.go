@@ -9,7 +9,7 @@ import (
 
 func TestMaskedHidesEverySecret(t *testing.T) {
 	dir := t.TempDir()
-	if err := os.Mkdir(filepath.Join(dir, dropInDir), 0o700); err != nil {
+	if err := os.Mkdir(filepath.Join(dir, DropInDir), 0o700); err != nil {
 		t.Fatal(err)
 	}
 	for name, text := range map[string]string{ //nolint:gosec // made-up secrets, to be masked

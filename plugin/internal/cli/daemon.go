@@ -104,7 +104,7 @@ func checkCommand() *cobra.Command {
 		for _, warning := range cfg.Warnings {
 			cmd.PrintErrln("warning:", inert.Text(warning))
 		}
-		if dir, _ := filepath.Abs(filepath.Dir(*path)); filepath.Base(dir) == "lldproute.d" {
+		if dir, _ := filepath.Abs(filepath.Dir(*path)); filepath.Base(dir) == config.DropInDir {
 			cmd.PrintErrln("lldproute: note: this drop-in was checked alone; name the main file to check it with the rest")
 		} else if len(cfg.Ports) == 0 {
 			_, err = fmt.Fprintln(cmd.OutOrStdout(), "ok, but with no [[port]] nothing is sent or learnt")

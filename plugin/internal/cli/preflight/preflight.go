@@ -48,6 +48,7 @@ func Check(ctx context.Context, path string, cfg *config.Config) error {
 // unmatchedPorts only warns, since an interface may appear later.
 func unmatchedPorts(cfg *config.Config) (warnings []string) {
 	links, err := netlink.LinkList()
+	links = slices.DeleteFunc(links, func(link netlink.Link) bool { return len(link.Attrs().HardwareAddr) == 0 }) // LLDP needs a MAC address
 	for i, port := range cfg.Ports {
 		if err == nil && !slices.ContainsFunc(links, func(link netlink.Link) bool {
 			return port.Match.MatchInterface(config.Interface{Name: link.Attrs().Name, AltNames: link.Attrs().AltNames})
@@ -76,7 +77,7 @@ func checkGroup(cfg *config.Config) error {
 
 // configFiles returns the file at path, the folder of its drop-ins, and the drop-ins.
 func configFiles(path string) []string {
-	dir := filepath.Join(filepath.Dir(path), "lldproute.d")
+	dir := filepath.Join(filepath.Dir(path), config.DropInDir)
 	dropIns, _ := filepath.Glob(filepath.Join(dir, "[^.]*.toml")) // the pattern is sound
 	return append([]string{path, dir}, dropIns...)
 }
