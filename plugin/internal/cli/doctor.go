@@ -12,6 +12,7 @@ import (
 
 	"lldproute/config"
 	"lldproute/plugin/internal/cli/doctor"
+	"lldproute/plugin/internal/model"
 	"lldproute/plugin/internal/support/inert"
 )
 
@@ -43,7 +44,7 @@ The exit status is 1 if a fault is found, and 0 for warnings alone.`,
 			cmd.PrintErrln("lldproute: note: this user may not ask the daemon, so no prefix was followed; use sudo, or join the group that socket_group names")
 		}
 		if faults > 0 {
-			return fmt.Errorf("found %d fault%s", faults, when(faults > 1, "s"))
+			return fmt.Errorf("found %s", model.Plural(faults, "fault", "faults"))
 		}
 		return nil
 	})

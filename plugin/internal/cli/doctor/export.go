@@ -176,9 +176,9 @@ func (e *exam) isStranded(s scope) bool {
 // findInstalled returns one installed prefix of each scope.
 func (e *exam) findInstalled() map[scope]netip.Prefix {
 	prefixes := map[scope]netip.Prefix{}
-	for _, f := range e.flows() {
-		if f.prefix.Bits() > 0 && slices.ContainsFunc(f.paths, e.needsRedistribution) {
-			prefixes[f.scope()] = f.prefix
+	for _, path := range e.daemon.routes {
+		if prefix, err := netip.ParsePrefix(path.GetPrefix()); err == nil && prefix.Bits() > 0 && e.needsRedistribution(path) {
+			prefixes[scopeOf(prefix, path.GetVrf())] = prefix
 		}
 	}
 	return prefixes

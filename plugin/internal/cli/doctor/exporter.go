@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"cmp"
 	"net/netip"
 	"regexp"
 	"slices"
@@ -11,6 +12,13 @@ const defaultVRF = "default"
 
 // scope is one address family of one VRF, both by FRR's names.
 type scope struct{ vrf, family string }
+
+func scopeOf(prefix netip.Prefix, vrf string) scope {
+	if prefix.Addr().Is4() {
+		return scope{cmp.Or(vrf, defaultVRF), "ipv4"}
+	}
+	return scope{cmp.Or(vrf, defaultVRF), "ipv6"}
+}
 
 func (s scope) String() string { return s.family + inVRF(s.vrf) }
 

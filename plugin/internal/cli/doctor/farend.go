@@ -25,7 +25,7 @@ type farEnd struct {
 }
 
 func exactly(addr netip.Addr) farEnd {
-	return farEnd{address: addr, span: netip.PrefixFrom(addr, addr.BitLen())}
+	return farEnd{address: addr, span: model.HostRoute(addr)}
 }
 
 // tryEach returns what check finds for the far end that fares best. A client that is meant to be kept out is no fault.

@@ -1,7 +1,6 @@
 package doctor
 
 import (
-	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -112,12 +111,7 @@ type flow struct {
 
 func (f *flow) isIPv4() bool { return f.prefix.Addr().Is4() }
 
-func (f *flow) scope() scope {
-	if f.isIPv4() {
-		return scope{cmp.Or(f.vrf, defaultVRF), "ipv4"}
-	}
-	return scope{cmp.Or(f.vrf, defaultVRF), "ipv6"}
-}
+func (f *flow) scope() scope { return scopeOf(f.prefix, f.vrf) }
 
 // flows returns the prefixes that the daemon announces, then those that it receives.
 func (e *exam) flows() (all []*flow) {

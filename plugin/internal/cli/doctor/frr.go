@@ -20,7 +20,7 @@ import (
 type frr struct {
 	dial     func(daemon string) *session
 	sessions map[string]*session
-	// answers has each command's output, and decoded what showBGP has made of it.
+	// answers has the results of show, and decoded those of showBGP.
 	answers map[string]string
 	decoded map[string]any
 }
@@ -77,28 +77,36 @@ func (s *session) hasFailed() bool {
 	return errors.Is(s.err, errSilent) || errors.Is(s.err, syscall.ECONNREFUSED)
 }
 
-// show runs a command once, however many prefixes need its answer.
-func (r *frr) show(daemon string, words ...string) (text string, err error) {
+// ask runs a show command.
+func (r *frr) ask(daemon string, words ...string) (string, error) {
+	s := r.session(daemon)
+	if !s.runs() {
+		return "", s.err
+	}
+	return s.client.Run(append([]string{"show"}, words...)...)
+}
+
+// show asks once, however many prefixes need the answer.
+func (r *frr) show(daemon string, words ...string) (string, error) {
 	key := daemon + " " + strings.Join(words, " ")
-	text, known := r.answers[key]
-	if s := r.session(daemon); !known {
-		if !s.runs() {
-			return "", s.err
-		}
-		if text, err = s.client.Run(append([]string{"show"}, words...)...); err == nil {
-			r.answers[key] = text
-		}
+	if text, known := r.answers[key]; known {
+		return text, nil
+	}
+	text, err := r.ask(daemon, words...)
+	if err == nil {
+		r.answers[key] = text
 	}
 	return text, err
 }
 
+// showBGP is show for bgpd's JSON.
 func showBGP[T any](r *frr, vrf string, words ...string) (value T, err error) {
 	words = slices.Concat([]string{"bgp", "vrf", vrf}, words, []string{"json"})
 	key := strings.Join(words, " ")
 	if value, known := r.decoded[key].(T); known {
 		return value, nil
 	}
-	text, err := r.show("bgpd", words...)
+	text, err := r.ask("bgpd", words...)
 	if err == nil {
 		err = json.Unmarshal([]byte(text), &value)
 	}

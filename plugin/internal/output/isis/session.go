@@ -52,8 +52,9 @@ func (f *Flooder) session(ctx context.Context) error {
 	}
 	for ctx.Err() == nil {
 		s.advance()
-		s.report()
-		s.mendAddress()
+		status := s.speaker.Status()
+		s.report(status)
+		s.mendAddress(status.Problems)
 		if err := s.wait(ctx, min(s.readAt, s.speaker.Deadline())); err != nil {
 			f.deliver(nil)
 			return err
@@ -66,9 +67,9 @@ func (f *Flooder) session(ctx context.Context) error {
 }
 
 // mendAddress tries once what may help if isisd ignores our hellos.
-func (s *session) mendAddress() {
+func (s *session) mendAddress(problems []speaker.Problem) {
 	ignored := func(p speaker.Problem) bool { return p.Kind == speaker.NoAdjacency }
-	if !s.addressRepeated && slices.ContainsFunc(s.speaker.Status().Problems, ignored) {
+	if !s.addressRepeated && slices.ContainsFunc(problems, ignored) {
 		s.addressRepeated = true
 		_ = repeatLinkLocal(s.cfg.Interface) // if it fails, the problem stays on show
 	}

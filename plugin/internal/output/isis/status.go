@@ -11,8 +11,7 @@ import (
 )
 
 // report words the speaker's state for show outputs and the log.
-func (s *session) report() {
-	status := s.speaker.Status()
+func (s *session) report(status speaker.Status) {
 	// A remark does not keep the set from being used.
 	var problems, remarks []string
 	for _, p := range status.Problems {
