@@ -32,7 +32,9 @@ func join(separator string, parts ...string) string {
 func upOrDown(up bool) string { return cmp.Or(when(up, "up"), "down") }
 
 // inVRF names any VRF but the default one.
-func inVRF(vrf string) string { return when(vrf != "" && vrf != "default", "in VRF "+vrf) }
+func inVRF(vrf string) string {
+	return when(vrf != "" && vrf != model.DefaultVRFName, "in VRF "+vrf)
+}
 
 // labelled returns a list after its label, or nothing for an empty one.
 func labelled(label string, list []string) string {

@@ -15,10 +15,13 @@ type VRF struct {
 	Table uint32
 }
 
+// DefaultVRFName is FRR's name for the default VRF.
+const DefaultVRFName = "default"
+
 // String returns the name that FRR gives the VRF.
 func (v VRF) String() string {
 	if v.Index == 0 {
-		return "default"
+		return DefaultVRFName
 	}
 	return v.Name
 }
@@ -126,6 +129,11 @@ func ComparePrefixes(a, b netip.Prefix) int {
 		return order
 	}
 	return cmp.Compare(a.Bits(), b.Bits())
+}
+
+// DefaultRoutes returns the default route of IPv4, and that of IPv6.
+func DefaultRoutes() [2]netip.Prefix {
+	return [2]netip.Prefix{netip.PrefixFrom(netip.IPv4Unspecified(), 0), netip.PrefixFrom(netip.IPv6Unspecified(), 0)}
 }
 
 // HostRoute returns the prefix that holds only addr.

@@ -63,7 +63,7 @@ func (e *exam) followBGP(x *exporter, prefix netip.Prefix) (exportTrail, error) 
 	trail := unexported(e.inTable(x, prefix, route))
 	if len(peers) == 0 {
 		// Without peers of its own, a VRF may leak its routes or export them to EVPN.
-		if x.scope.vrf == defaultVRF && len(e.cfg.BGP.Accept) == 0 {
+		if x.scope.vrf == model.DefaultVRFName && len(e.cfg.BGP.Accept) == 0 {
 			trail.peer = outcome{findings: []Finding{warning("bgpd has no neighbor, so our routes stay on this router").fix("add a neighbor to " + x.router)}}
 		}
 		return trail, nil
@@ -206,10 +206,7 @@ func (e *exam) checkRoutesFromPeers(s scope) []Finding {
 
 // checkPeersDefault finds a default route from the fabric that loses to another, such as a management port's.
 func (e *exam) checkPeersDefault(s scope) []Finding {
-	all := netip.PrefixFrom(netip.IPv6Unspecified(), 0)
-	if s.isIPv4() {
-		all = netip.PrefixFrom(netip.IPv4Unspecified(), 0)
-	}
+	all := s.defaultRoute()
 	inUse, _ := e.kernel.Route(e.vrfTable(s.vrf), all)
 	if e.Client.IsValid() || e.kernel.FirstLink(inUse) == nil || isLearnt(inUse) ||
 		e.bgpPeers(s.vrf).any(func(p bgpPeer) bool { return netpath.LeavesBy(inUse, e.peerLink(p, s.vrf)) }) {

@@ -8,6 +8,7 @@ import (
 	"lldproute/config"
 	apiv1 "lldproute/plugin/api/v1"
 	"lldproute/plugin/internal/cli/doctor/netpath"
+	"lldproute/plugin/internal/model"
 )
 
 // exportTrail is the way of a prefix through one routing protocol.
@@ -95,7 +96,7 @@ func (e *exam) export(f *flow) exportTrail {
 func (e *exam) exportAround(f *flow) (exportTrail, bool) {
 	own := f.scope()
 	for _, x := range e.exporters() {
-		if x.scope.family != own.family || x.scope.vrf != own.vrf && x.scope.vrf != defaultVRF {
+		if x.scope.family != own.family || x.scope.vrf != own.vrf && x.scope.vrf != model.DefaultVRFName {
 			continue
 		}
 		var covers []netip.Prefix

@@ -6,26 +6,33 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-)
 
-const defaultVRF = "default"
+	"lldproute/plugin/internal/model"
+)
 
 // scope is one address family of one VRF, both by FRR's names.
 type scope struct{ vrf, family string }
 
 func scopeOf(prefix netip.Prefix, vrf string) scope {
 	if prefix.Addr().Is4() {
-		return scope{cmp.Or(vrf, defaultVRF), "ipv4"}
+		return scope{cmp.Or(vrf, model.DefaultVRFName), "ipv4"}
 	}
-	return scope{cmp.Or(vrf, defaultVRF), "ipv6"}
+	return scope{cmp.Or(vrf, model.DefaultVRFName), "ipv6"}
 }
 
 func (s scope) String() string { return s.family + inVRF(s.vrf) }
 
 func (s scope) isIPv4() bool { return s.family == "ipv4" }
 
+func (s scope) defaultRoute() netip.Prefix {
+	if s.isIPv4() {
+		return model.DefaultRoutes()[0]
+	}
+	return model.DefaultRoutes()[1]
+}
+
 func inVRF(vrf string) string {
-	if vrf == "" || vrf == defaultVRF {
+	if vrf == "" || vrf == model.DefaultVRFName {
 		return ""
 	}
 	return " in VRF " + vrf
@@ -152,7 +159,7 @@ func parseExporters(running, source string) (all []*exporter) {
 
 // newExporters returns one exporter for each family of the stanza that the words open, if it is a router's.
 func newExporters(words []string) (list []*exporter) {
-	vrf := defaultVRF
+	vrf := model.DefaultVRFName
 	if i := slices.Index(words, "vrf"); i >= 0 && i+1 < len(words) {
 		vrf = words[i+1]
 	}

@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"lldproute/plugin/internal/model"
 )
 
 // igp says how to find a route and an adjacency in a link-state daemon's output.
@@ -27,7 +29,7 @@ var (
 
 func (e *exam) showIGP(x *exporter, command string) (string, error) {
 	vrf := ""
-	if x.scope.vrf != defaultVRF {
+	if x.scope.vrf != model.DefaultVRFName {
 		vrf = "vrf " + x.scope.vrf
 	}
 	return e.frr.show(x.daemon, strings.Fields(strings.Replace(command, "VRF", vrf, 1))...)

@@ -162,8 +162,8 @@ func (rules Rules) onlyPrefixes(tlvs []lldp.TLV) bool {
 func (i Info) claims(rules Rules) (claims []rib.Claim) {
 	if rules.Learn.Any(config.Gateways) && i.isGateway(rules.Config.Gateway) {
 		drained := i.Receipts != nil && i.Receipts.Flags&ext.RouterDrained != 0
-		for _, everywhere := range [...]netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
-			claims = append(claims, rib.Claim{Prefix: netip.PrefixFrom(everywhere, 0), Attributes: rib.Attributes{Drained: drained, Guest: rules.barsGuest()}})
+		for _, everywhere := range model.DefaultRoutes() {
+			claims = append(claims, rib.Claim{Prefix: everywhere, Attributes: rib.Attributes{Drained: drained, Guest: rules.barsGuest()}})
 		}
 	}
 	if rules.Learn.Any(config.SRv6) {

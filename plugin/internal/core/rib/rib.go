@@ -111,8 +111,8 @@ func (s *Sender) Needs() [2]bool { return [2]bool{s.counts[0] > 0, s.counts[1] >
 // Accepted returns how many of the sender's prefixes policy has accepted, default routes apart.
 func (s *Sender) Accepted() int {
 	count := s.counts[0] + s.counts[1]
-	for _, everywhere := range [...]netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
-		if p := s.paths.Get(netip.PrefixFrom(everywhere, 0)); p != nil && p.verdict == accepted {
+	for _, everywhere := range model.DefaultRoutes() {
+		if p := s.paths.Get(everywhere); p != nil && p.verdict == accepted {
 			count--
 		}
 	}

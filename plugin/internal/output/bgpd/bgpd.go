@@ -67,7 +67,7 @@ func parseConfig(text string) map[string]*instance {
 		case row[0] != ' ':
 			if in, family = nil, ""; len(words) >= 3 && words[0] == "router" && words[1] == "bgp" && (len(words) == 3 || words[3] != "view") {
 				in = &instance{Speaker: model.Speaker{AS: parseAS(words[2])}, heading: words[:3], neighbors: map[string]*neighbor{}, restartTime: defaultRestartTime}
-				vrf := "default"
+				vrf := model.DefaultVRFName
 				if len(words) >= 5 && words[3] == "vrf" {
 					vrf, in.heading = words[4], words[:5]
 				}
