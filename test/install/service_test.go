@@ -2,6 +2,7 @@ package install
 
 import (
 	"runtime"
+	"strings"
 	"testing"
 
 	"lldproute/test/internal/manual"
@@ -79,7 +80,12 @@ func (s *site) followReadme() {
 		m.expect("lldproute check", "ok, but with no [[port]] nothing is sent or learnt")
 		m.configure("[[port]]\nmatch = \"eno*\"")
 		m.await("lldproute check", "warning:", "eno*", "matches no interface")
+		m.configure("[[port]]\nmatch = \"*\"\nadvertise = [\"prefixes\"]\n[[source]]\ninterface = \"l0\"")
+		m.await("lldproute check", "warning:", "l0", "matches no interface")
+		m.configure("[[port]]\nmatch = \"*\"\nlearn = [\"gateway\"]")
+		s.Must(rig.Equal("a warning that FRR is missing", strings.Contains(m.sh("lldproute check"), "FRR, which is not installed"), m == s.host))
 		m.configure(s.readme(heading, "toml"))
+		s.Must(rig.Equal("a warning of the README's file", strings.Contains(m.sh("lldproute check"), "warning"), false))
 		m.sh(s.readme(heading, "sh"))
 	}
 	s.leaf.await("vtysh -c 'show ip route'", "f>*", prefix, "swp1")

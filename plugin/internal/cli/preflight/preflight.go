@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -33,7 +35,7 @@ func Check(ctx context.Context, path string, cfg *config.Config) error {
 	for _, file := range configFiles(path) {
 		err = errors.Join(err, u.checkAccess(file, unix.R_OK))
 	}
-	cfg.Warnings = append(cfg.Warnings, unmatchedPorts(cfg)...)
+	cfg.Warnings = append(cfg.Warnings, slices.Concat(unmatchedTables(cfg), missingFRR(cfg))...)
 	for _, prefix := range cfg.Prefixes {
 		if prefix.Check == nil {
 			continue
@@ -45,18 +47,39 @@ func Check(ctx context.Context, path string, cfg *config.Config) error {
 	return errors.Join(err, u.checkWritable("socket", filepath.Dir(cfg.Socket)), u.checkWritable("state_dir", cfg.StateDir))
 }
 
-// unmatchedPorts only warns, since an interface may appear later.
-func unmatchedPorts(cfg *config.Config) (warnings []string) {
+// unmatchedTables only warns, since an interface may appear later.
+func unmatchedTables(cfg *config.Config) (warnings []string) {
 	links, err := netlink.LinkList()
-	links = slices.DeleteFunc(links, func(link netlink.Link) bool { return len(link.Attrs().HardwareAddr) == 0 }) // LLDP needs a MAC address
-	for i, port := range cfg.Ports {
-		if err == nil && !slices.ContainsFunc(links, func(link netlink.Link) bool {
-			return port.Match.MatchInterface(config.Interface{Name: link.Attrs().Name, AltNames: link.Attrs().AltNames})
+	if err != nil {
+		return nil
+	}
+	check := func(table string, i int, key string, patterns config.Globs) {
+		if !slices.ContainsFunc(links, func(link netlink.Link) bool {
+			return patterns.MatchInterface(config.Interface{Name: link.Attrs().Name, AltNames: link.Attrs().AltNames})
 		}) {
-			warnings = append(warnings, fmt.Sprintf("[[port]] #%d match: %q matches no interface of this machine; see ip link", i+1, []string(port.Match)))
+			warnings = append(warnings, fmt.Sprintf("[[%s]] #%d %s: %q matches no interface of this machine; see ip link", table, i+1, key, []string(patterns)))
 		}
 	}
+	for i, source := range cfg.Sources {
+		if source.Table == 0 {
+			check("source", i, "interface", source.Interface)
+		}
+	}
+	links = slices.DeleteFunc(links, func(link netlink.Link) bool { return len(link.Attrs().HardwareAddr) == 0 }) // LLDP needs a MAC address
+	for i, port := range cfg.Ports {
+		check("port", i, "match", port.Match)
+	}
 	return warnings
+}
+
+// missingFRR finds routes that would be given to an FRR that is neither installed nor running.
+func missingFRR(cfg *config.Config) []string {
+	_, notInstalled := exec.LookPath("vtysh")
+	_, notRunning := os.Stat(cfg.FRR.ZebraSocket())
+	if !cfg.Learns().Any(config.Routing) || cfg.Routes.Backend == config.BackendKernel || notInstalled == nil || notRunning == nil {
+		return nil
+	}
+	return []string{`learnt routes go to FRR, which is not installed; install it, or set backend = "kernel" in [routes]`}
 }
 
 func checkGroup(cfg *config.Config) error {

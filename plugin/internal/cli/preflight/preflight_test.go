@@ -13,7 +13,7 @@ func TestPortOnALinkWithoutAMACAddressGetsAWarning(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if warnings := unmatchedPorts(cfg); len(warnings) != 1 || !strings.Contains(warnings[0], "matches no interface") {
+	if warnings := unmatchedTables(cfg); len(warnings) != 1 || !strings.Contains(warnings[0], "matches no interface") {
 		t.Errorf("got the warnings %q", warnings)
 	}
 }
