@@ -175,3 +175,14 @@ func TestDoctorOnPrefixes(t *testing.T) {
 	r.Must(h.Daemon.Reload(hostPorts + "max_frame_size = 256\n[[source]]\ntable = 100\n"))
 	r.waitDoctor(h.Node, nil, diagnosis{"not sent, no room in the database of eth0", "announce fewer"})
 }
+
+func TestDoctorOnAHostThatMatchesTheWrongPort(t *testing.T) {
+	t.Parallel()
+	r := newRack(t)
+	server := r.Host("server")
+	r.Link(server, "eno1", r.leaf, "swp1")
+	r.Link(server, "eth0", r.Host("management"), "lan")
+	server.AddAddresses("lo", prefix4)
+	server.StartDaemon(readme(t, "A host", "toml"))
+	r.waitDoctor(server, nil, diagnosis{"no LLDP frame is received on eth0", "such as eno1, correct match"})
+}

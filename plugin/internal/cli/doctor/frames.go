@@ -37,8 +37,11 @@ func (e *exam) checkFrames() (found []Finding) {
 		}
 	}
 	if len(silent) > 0 {
-		found = append(found, fault("no LLDP frame is received on %s", some(silent)).warnIf(isHeard).
-			fix("see that the far end runs lldproute with a [[port]] for this link, and that the cable carries frames both ways").
+		fix := "see that the far end runs lldproute with a [[port]] for this link, and that the cable carries frames both ways"
+		if others := e.unmatchedNICs(); !isHeard && len(others) > 0 {
+			fix = "if the fabric is on another port, such as " + some(others) + ", correct match in [[port]]; otherwise " + fix
+		}
+		found = append(found, fault("no LLDP frame is received on %s", some(silent)).warnIf(isHeard).fix(fix).
 			note("a NIC's own LLDP agent may take the frames: "+command("ethtool", "--set-priv-flags", silent[0], "disable-fw-lldp", "on")+
 				" (Intel E810: fw-lldp-agent off)"))
 	}

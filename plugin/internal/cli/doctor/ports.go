@@ -76,6 +76,16 @@ func (e *exam) checkPortTables() (found []Finding) {
 	return found
 }
 
+// unmatchedNICs names the interfaces that could have a cable, and that are no port. A container's NIC is a veth.
+func (e *exam) unmatchedNICs() (list []string) {
+	for _, link := range e.kernel.Links {
+		if (link.Kind == "device" || link.Kind == "veth") && len(link.MAC) > 0 && e.daemon.ports[link.Name] == nil {
+			list = append(list, link.Name)
+		}
+	}
+	return list
+}
+
 const checkCable = "check the cable and the port at the far end"
 
 // checkCarrier leaves a leaf's spare ports alone, and reports a host that has lost one of its uplinks.
