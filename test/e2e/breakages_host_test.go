@@ -244,6 +244,12 @@ func hostTrafficBreakages() []breakage {
 			tearDown: theHost.runs("ip link delete mgmt0"),
 		},
 		{
+			name: "host route to the fabric lacks a gateway", stops: onlyIPv4, seenOn: theHost, mayBeMeant: true,
+			cause: `10.0.0.0/8 dev eth0' has no gateway`,
+			do:    theHost.runs("ip route add 10.0.0.0/8 dev eth0"),
+			undo:  theHost.runs("ip route delete 10.0.0.0/8 dev eth0"),
+		},
+		{
 			name: "host container network overlaps the fabric", stops: onlyIPv4, seenOn: theHost, mayBeMeant: true,
 			cause: `docker0`,
 			do:    theHost.addsDeadEnd("docker0", "10.0.255.1/16"),

@@ -38,13 +38,14 @@ func (c *clinic) waitWell(more ...*rig.Node) {
 	}
 }
 
-// addManagement gives a node a port to a management network, with the default route.
-func (c *clinic) addManagement(n *rig.Node) {
+// addManagement gives a node a port to a management network, with the default route. It returns that network's router.
+func (c *clinic) addManagement(n *rig.Node) *rig.Node {
 	router := c.rack.Router("oob-" + n.Name())
 	c.rack.Link(n, "mgmt", router, "lan")
 	router.AddAddresses("lan", "192.168.0.1/24")
 	n.AddAddresses("mgmt", "192.168.0.2/24")
 	n.IP("route add default via 192.168.0.1")
+	return router
 }
 
 func (c *clinic) loadFirewall(n *rig.Node, name string) {

@@ -126,3 +126,25 @@ func TestManualReadme(t *testing.T) {
 	h.WaitPing("10.0.0.1/32", "fd00::1/128", spine4, spine6)
 	manual.CheckSamples(t, "README.md", "See that it works", manual.Machines{"leaf": s.leaves[0], "host": h}, `fe80::[0-9a-f:]+`)
 }
+
+func TestManualManagementPort(t *testing.T) {
+	t.Parallel()
+	const admin = "192.168.9.9"
+	c := newClinic(t, siteConfig{})
+	router := c.addManagement(c.h.Node)
+	router.AddAddresses("lo", admin+"/32")
+	c.waitDoctor(c.h.Node, nil, diagnosis{"replies leave by another interface", `"A management port" in /usr/share/doc/lldproute/README.md`})
+
+	c.configureKernel(c.h.Node, readme(t, "A management port", "sh"))
+	c.waitWell()
+	c.h.WaitPing(spine4)
+	c.rack.Eventually(func() error {
+		_, err := router.Run("ping", "-n", "-c", "1", "-W", "1", "-I", admin, "192.168.0.2")
+		return err
+	})
+
+	c.rack.Must(c.h.port.Down())
+	waitDefaults(t, c.h.Node)
+	c.rack.Must(c.h.port.Up())
+	c.waitWell()
+}

@@ -7,7 +7,7 @@ import (
 	"lldproute/plugin/internal/cli/doctor/netpath"
 )
 
-// checkExceptions warns of the rules and routes that discard the replies to some clients. Nobody has said which clients matter.
+// checkExceptions warns of the rules and routes that lose the replies to some clients. Nobody has said which clients matter.
 func (e *exam) checkExceptions(f *flow) (found []Finding) {
 	if e.isClientOf(f) || e.anyPort(learns(hostRoutes)) { // a router has such routes for its aggregates
 		return nil
@@ -17,14 +17,17 @@ func (e *exam) checkExceptions(f *flow) (found []Finding) {
 		if to.Addr().Is4() != f.isIPv4() {
 			continue
 		}
-		if way := e.kernel.Lookup(reply); way.IsDiscarded() {
+		switch way := e.kernel.Lookup(reply); {
+		case way.IsDiscarded():
 			found = append(found, e.blame("replies to "+to.String(), reply, way).warnIf(true))
+		case e.isSubnetOfBareUplink(way.Route):
+			found = append(found, e.blameNoGateway(way.Route))
 		}
 	}
 	return found
 }
 
-// findExceptions returns the first few destinations that a rule or a discard route singles out, and that this host does not announce.
+// findExceptions returns the first few destinations that a rule or a doubtful route singles out. Those that this host announces may be discarded.
 func (e *exam) findExceptions() (list []netip.Prefix) {
 	var own []netip.Prefix
 	for _, a := range e.daemon.announcements {
@@ -44,6 +47,8 @@ func (e *exam) findExceptions() (list []netip.Prefix) {
 	for _, r := range e.kernel.Routes {
 		if netpath.Discards(r) {
 			add(r.Prefix)
+		} else if len(list) < mostFarEnds && e.isSubnetOfBareUplink(r) {
+			list = append(list, r.Prefix)
 		}
 	}
 	return list

@@ -4,6 +4,8 @@ import (
 	"net/netip"
 	"slices"
 
+	"golang.org/x/sys/unix"
+
 	"lldproute/config"
 	apiv1 "lldproute/plugin/api/v1"
 	"lldproute/plugin/internal/cli/doctor/firewall"
@@ -37,8 +39,8 @@ func (e *exam) replyFromHost(f *flow, far farEnd) outcome {
 		return failed(e.blameDeadEnd("replies", reply, way))
 	case !way.Leaves(e.fabricLinks()...):
 		detour = append(detour, e.blameDetour(reply, way))
-	case !hasGateway(way.Route) && way.Route.Prefix.Bits() == 0:
-		found = append(found, e.removing(way.Route, warning("the route '%s' has no gateway, so replies arrive only where a router proxies ARP or ND", e.kernel.Describe(way.Route))))
+	case !hasGateway(way.Route) && way.Route.Prefix.Bits() == 0, e.isSubnetOfBareUplink(way.Route):
+		found = append(found, e.blameNoGateway(way.Route))
 	}
 	found = append(found, e.checkRefusal(reply, way)...)
 	for _, link := range f.links {
@@ -47,6 +49,20 @@ func (e *exam) replyFromHost(f *flow, far farEnd) outcome {
 	}
 	found = slices.Concat(found, detour, e.checkReply("replies", f, reply, way, far))
 	return passed("replies leave by the route %s", e.kernel.Describe(way.Route)).unless(found)
+}
+
+// isSubnetOfBareUplink reports whether a route looks for a whole subnet on an uplink that has no address, and no guests either.
+func (e *exam) isSubnetOfBareUplink(r model.KernelRoute) bool {
+	link := e.kernel.FirstLink(r)
+	if link == nil || hasGateway(r) || r.Prefix.IsSingleIP() || r.Table != link.Table || r.Protocol == unix.RTPROT_RA || !r.Prefix.Addr().IsGlobalUnicast() {
+		return false
+	}
+	return !slices.Contains([]string{"bridge", "openvswitch", "vlan"}, link.Kind) && slices.Contains(e.uplinks(), link) &&
+		!link.Has(func(a netip.Addr) bool { return a.Is4() == r.Prefix.Addr().Is4() && a.IsGlobalUnicast() })
+}
+
+func (e *exam) blameNoGateway(r model.KernelRoute) Finding {
+	return e.removing(r, warning("the route '%s' has no gateway, so replies arrive only where a router proxies ARP or ND", e.kernel.Describe(r)))
 }
 
 // replyTo returns a packet from a host's prefix.
@@ -109,11 +125,12 @@ func (e *exam) blameDetour(reply netpath.Packet, way netpath.Way) Finding {
 	if way.Rule != nil && !way.Rule.IsStandard() {
 		return e.blame("replies to another interface than the fabric's", reply, way)
 	}
-	fix := "remove that route, move it to a VRF, or add routes to the fabric's prefixes"
+	fix := `move that route to a table of its own; "A management port" in /usr/share/doc/lldproute/README.md has the commands`
 	if !e.anyPort(learns(config.Gateways)) {
 		fix = `add learn = ["gateway"] to the uplinks' [[port]], and ` + fix
 	}
-	return fault("replies leave by another interface than the fabric's, by the route '%s'", e.kernel.Describe(way.Route)).fix(fix)
+	return fault("replies leave by another interface than the fabric's, by the route '%s'", e.kernel.Describe(way.Route)).fix(fix).
+		note("removing the route works too, but cuts off whoever is logged in by it")
 }
 
 func (e *exam) whyNoRouteBack(f *flow) []Finding {
