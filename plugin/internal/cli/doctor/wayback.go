@@ -58,7 +58,7 @@ func (e *exam) isSubnetOfBareUplink(r model.KernelRoute) bool {
 		return false
 	}
 	return !slices.Contains([]string{"bridge", "openvswitch", "vlan"}, link.Kind) && slices.Contains(e.uplinks(), link) &&
-		!link.Has(func(a netip.Addr) bool { return a.Is4() == r.Prefix.Addr().Is4() && a.IsGlobalUnicast() })
+		!link.IsNumbered(r.Prefix.Addr().Is4())
 }
 
 func (e *exam) blameNoGateway(r model.KernelRoute) Finding {
@@ -152,9 +152,7 @@ func (e *exam) whyNoRouteBack(f *flow) []Finding {
 	case e.anyPort(learns(config.Gateways)):
 		return e.whyNoGateway()
 	default:
-		isNumbered := slices.ContainsFunc(f.links, func(link *netpath.Link) bool {
-			return link.Has(func(a netip.Addr) bool { return a.Is4() == f.isIPv4() && a.IsGlobalUnicast() })
-		})
+		isNumbered := slices.ContainsFunc(f.links, func(link *netpath.Link) bool { return link.IsNumbered(f.isIPv4()) })
 		return []Finding{noDefaultRoute.warnIf(isNumbered)} // the link's own subnet is still answered
 	}
 }

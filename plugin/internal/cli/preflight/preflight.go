@@ -74,9 +74,13 @@ func unmatchedTables(cfg *config.Config) (warnings []string) {
 
 // missingFRR finds routes that would be given to an FRR that is neither installed nor running.
 func missingFRR(cfg *config.Config) []string {
-	_, notInstalled := exec.LookPath("vtysh")
-	_, notRunning := os.Stat(cfg.FRR.ZebraSocket())
-	if !cfg.Learns().Any(config.Routing) || cfg.Routes.Backend == config.BackendKernel || notInstalled == nil || notRunning == nil {
+	if !cfg.Learns().Any(config.Routing) || cfg.Routes.Backend == config.BackendKernel {
+		return nil
+	}
+	if _, err := exec.LookPath("vtysh"); err == nil {
+		return nil
+	}
+	if _, err := os.Stat(cfg.FRR.ZebraSocket()); err == nil {
 		return nil
 	}
 	return []string{`learnt routes go to FRR, which is not installed; install it, or set backend = "kernel" in [routes]`}

@@ -45,6 +45,11 @@ func (l *Link) Has(kind func(netip.Addr) bool) bool {
 	return slices.ContainsFunc(l.Addresses, func(a Address) bool { return !a.Duplicate && kind(a.Addr) })
 }
 
+// IsNumbered reports whether a link has a usable global address of one family.
+func (l *Link) IsNumbered(ipv4 bool) bool {
+	return l.Has(func(a netip.Addr) bool { return a.Is4() == ipv4 && a.IsGlobalUnicast() })
+}
+
 // Neighbor is an entry of the ARP or ND table.
 type Neighbor struct {
 	MAC            net.HardwareAddr
