@@ -130,6 +130,21 @@ func TestDoctorOnAHostWithManagement(t *testing.T) {
 	c.waitWell()
 }
 
+// The first address of each prefix has a good route of its own, and so does not stand for the rest.
+func TestDoctorSeesPastALongerRoute(t *testing.T) {
+	t.Parallel()
+	c := newClinic(t, siteConfig{})
+	c.waitWell()
+	via := fmt.Sprintf(" via inet6 %s dev eth0", c.h.leafPort.LinkLocal())
+	c.h.IP("route add 172.16.0.0/12 dev eth0", "route add 172.16.0.1/32"+via,
+		"route add fd01::/16 dev eth0", "route add fd01::1/128"+via,
+		"route add blackhole 192.168.0.0/16", "route add 192.168.0.1/32"+via)
+	c.waitDoctor(c.h.Node, nil,
+		diagnosis{"warning: the route '172.16.0.0/12 dev eth0' has no gateway", "ip route delete 172.16.0.0/12"},
+		diagnosis{"warning: the route 'fd01::/16 dev eth0' has no gateway", "ip -6 route delete fd01::/16"},
+		diagnosis{"warning: the route 'blackhole 192.168.0.0/16' discards", "ip route delete blackhole"})
+}
+
 func TestDoctorOnTwoLeaves(t *testing.T) {
 	t.Parallel()
 	c := newClinic(t, siteConfig{leaves: 2})

@@ -13,10 +13,11 @@ func (e *exam) checkExceptions(f *flow) (found []Finding) {
 		return nil
 	}
 	for _, to := range e.exceptions() {
-		reply := f.replyTo(netpath.FirstAddress(to))
 		if to.Addr().Is4() != f.isIPv4() {
 			continue
 		}
+		client, _ := e.kernel.AddressIn(to, f.links[0].Table) // failing that, it is the first address
+		reply := f.replyTo(client)
 		switch way := e.kernel.Lookup(reply); {
 		case way.IsDiscarded():
 			found = append(found, e.blame("replies to "+to.String(), reply, way).warnIf(true))
