@@ -185,4 +185,13 @@ func TestDoctorOnAHostThatMatchesTheWrongPort(t *testing.T) {
 	server.AddAddresses("lo", prefix4)
 	server.StartDaemon(readme(t, "A host", "toml"))
 	r.waitDoctor(server, nil, diagnosis{"no LLDP frame is received on eth0", "such as eno1, correct match"})
+
+	// A leaf's other NICs lead to the spines, and are no cure for a silent host.
+	r.Link(r.leaf, "uplink", r.Host("spine"), "leaf")
+	r.leaf.StartDaemon(kernelBackend + leafConfig)
+	r.Eventually(func() error {
+		report, _ := exec.Command("ip", slices.Concat([]string{"netns", "exec", r.leaf.Namespace()},
+			r.leaf.Daemon.Command("doctor", "-c", r.leaf.Daemon.ConfigPath()))...).Output() // a fault is exit status 1
+		return rig.HasLine(string(report), "fix: see that the far end runs lldproute")
+	})
 }

@@ -38,7 +38,7 @@ func (e *exam) checkFrames() (found []Finding) {
 	}
 	if len(silent) > 0 {
 		fix := "see that the far end runs lldproute with a [[port]] for this link, and that the cable carries frames both ways"
-		if others := e.unmatchedNICs(); !isHeard && len(others) > 0 {
+		if others := e.unmatchedNICs(); !isHeard && len(others) > 0 && len(e.uplinks()) > 0 {
 			fix = "if the fabric is on another port, such as " + some(others) + ", correct match in [[port]]; otherwise " + fix
 		}
 		found = append(found, fault("no LLDP frame is received on %s", some(silent)).warnIf(isHeard).fix(fix).
