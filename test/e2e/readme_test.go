@@ -129,19 +129,32 @@ func TestManualReadme(t *testing.T) {
 
 func TestManualManagementPort(t *testing.T) {
 	t.Parallel()
-	const admin = "192.168.9.9"
+	const admin, admin6 = "192.168.9.9", "2001:db8:9::9"
 	c := newClinic(t, siteConfig{})
 	router := c.addManagement(c.h.Node)
 	router.AddAddresses("lo", admin+"/32")
+	waitAnswer := func(from, to string) {
+		c.rack.Eventually(func() error {
+			_, err := router.Run("ping", "-n", "-c", "1", "-W", "1", "-I", from, to)
+			return err
+		})
+	}
 	c.waitDoctor(c.h.Node, nil, diagnosis{"replies leave by another interface", `"A management port" in /usr/share/doc/lldproute/README.md`})
 
 	c.configureKernel(c.h.Node, readme(t, "A management port", "sh"))
 	c.waitWell()
 	c.h.WaitPing(spine4)
-	c.rack.Eventually(func() error {
-		_, err := router.Run("ping", "-n", "-c", "1", "-W", "1", "-I", admin, "192.168.0.2")
-		return err
-	})
+	waitAnswer(admin, "192.168.0.2")
+
+	router.AddAddresses("lan", "2001:db8::1/64")
+	router.AddAddresses("lo", admin6+"/128")
+	c.h.AddAddresses("mgmt", "2001:db8::2/64")
+	c.h.IP("route add ::/0 via 2001:db8::1")
+	c.waitDoctor(c.h.Node, nil, diagnosis{"by the route '::/0 via 2001:db8::1", "A management port"})
+	forIPv6 := strings.NewReplacer("ip ", "ip -6 ", "192.168.0.0/24", "2001:db8::/64", "192.168.0.", "2001:db8::")
+	c.configureKernel(c.h.Node, forIPv6.Replace(readme(t, "A management port", "sh")))
+	c.waitWell()
+	waitAnswer(admin6, "2001:db8::2")
 
 	c.rack.Must(c.h.port.Down())
 	waitDefaults(t, c.h.Node)
